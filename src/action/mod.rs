@@ -1,0 +1,1 @@
+//! The runner's files, annotations and summary.

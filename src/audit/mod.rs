@@ -1,0 +1,3 @@
+//! What the gateway writes down about its work.
+
+pub mod console;

@@ -1,0 +1,134 @@
+//! The one model behind JSON, TOML and YAML, with variables expanded and defaults applied.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use indexmap::IndexMap;
+use url::Url;
+
+use crate::secret::Secret;
+
+#[derive(Debug, Clone, Default)]
+pub struct Config {
+    /// In the order written. Names match `[A-Za-z0-9][A-Za-z0-9._-]{0,63}` and hold no `___`.
+    pub servers: IndexMap<String, ServerConfig>,
+    pub gateway: GatewayConfig,
+}
+
+#[derive(Debug, Clone)]
+pub struct GatewayConfig {
+    /// `None` asks for a free port.
+    pub port: Option<u16>,
+    pub domain: String,
+    /// From `agentId`, `agentIds` or `apiKey`; one random key when the config has none.
+    pub keys: Vec<Secret>,
+    pub allowed_hosts: Vec<String>,
+    pub startup_timeout: Duration,
+    /// `None` turns keep-alive pings off.
+    pub keepalive_interval: Option<Duration>,
+    pub session_timeout: Duration,
+    pub max_message_bytes: usize,
+    pub max_sessions: usize,
+}
+
+impl Default for GatewayConfig {
+    fn default() -> Self {
+        Self {
+            port: None,
+            domain: "localhost".into(),
+            keys: Vec::new(),
+            allowed_hosts: Vec::new(),
+            startup_timeout: Duration::from_secs(30),
+            keepalive_interval: Some(Duration::from_secs(1500)),
+            session_timeout: Duration::from_secs(6 * 3600),
+            max_message_bytes: 64 << 20,
+            max_sessions: 10_000,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct ServerConfig {
+    pub transport: Transport,
+    pub tools: AllowList,
+    pub prompts: AllowList,
+    /// Whether `start` fails when this server does.
+    pub required: bool,
+    /// The server's own, or else the gateway's.
+    pub tool_timeout: Duration,
+}
+
+/// Exact names. An absent or empty list, or one holding `*`, is `All`.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub enum AllowList {
+    #[default]
+    All,
+    Only(indexmap::IndexSet<String>),
+}
+
+impl AllowList {
+    pub fn allows(&self, name: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(names) => names.contains(name),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub enum Transport {
+    Http(HttpConfig),
+    Stdio(StdioConfig),
+}
+
+#[derive(Debug, Clone)]
+pub struct HttpConfig {
+    pub url: Url,
+    /// Values are marked sensitive.
+    pub headers: http::HeaderMap,
+    pub auth: Option<UpstreamAuth>,
+    pub ca_cert_file: Option<PathBuf>,
+    pub connect_timeout: Duration,
+}
+
+#[derive(Debug, Clone)]
+pub enum UpstreamAuth {
+    /// The audience defaults to the server's URL as written.
+    GithubOidc { audience: String },
+}
+
+#[derive(Debug, Clone)]
+pub struct StdioConfig {
+    pub launch: Launch,
+    /// An empty value is already replaced by the gateway's own, or left out when that is unset.
+    pub env: IndexMap<String, Secret>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Launch {
+    /// `container` and its siblings.
+    Image(ImageConfig),
+    /// `command = "docker"` (or the configured runtime), with the arguments that follow `run`.
+    ContainerRun { runtime: Runtime, args: Vec<String> },
+    /// Any other `command`, which needs `--allow-command`.
+    Command { program: String, args: Vec<String> },
+}
+
+#[derive(Debug, Clone)]
+pub struct ImageConfig {
+    pub runtime: Runtime,
+    pub image: String,
+    pub entrypoint: Option<String>,
+    pub entrypoint_args: Vec<String>,
+    pub mounts: Vec<String>,
+    /// Options of `run`, not of the server.
+    pub run_args: Vec<String>,
+}
+
+/// From `containerRuntime`, `containerRuntimeCommand`, `containerRuntimeArgs` and `dockerless`.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+pub struct Runtime {
+    pub program: String,
+    /// Placed before `run`.
+    pub args: Vec<String>,
+}

@@ -1,0 +1,16 @@
+//! Credentials that the gateway presents to upstream servers.
+
+use futures_util::future::BoxFuture;
+use http::HeaderValue;
+
+/// The source of one server's `Authorization` header.
+pub trait Credential: Send + Sync {
+    /// A value that is valid now. An error's text is shown to the caller.
+    fn authorization(&self) -> BoxFuture<'_, anyhow::Result<HeaderValue>>;
+
+    /// The server answered 401 to `used`, so it must not be handed out again.
+    fn reject(&self, used: &HeaderValue);
+
+    /// What the server's owner needs to know about `used` after a second 401. Never the token.
+    fn explain(&self, used: &HeaderValue) -> String;
+}

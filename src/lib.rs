@@ -1,0 +1,21 @@
+//! The `mcp-gateway` binary. Each module depends only on those declared after it.
+
+mod cli;
+
+pub mod action;
+
+pub mod server;
+
+pub mod credentials;
+
+pub mod audit;
+
+pub mod config;
+
+pub mod net;
+
+pub mod secret;
+
+pub use cli::run;
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

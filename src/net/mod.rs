@@ -1,0 +1,30 @@
+//! Outgoing connections, and what they trust.
+
+pub mod fetch;
+pub mod tls;
+
+use url::{Host, Url};
+
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost",
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        None => false,
+    }
+}
+
+/// Whether traffic to `url` stays on this machine. Such traffic never goes through a proxy.
+pub fn is_this_machine(url: &Url) -> bool {
+    is_loopback(url) || url.host_str() == Some("host.docker.internal")
+}
+
+/// Whether a token may be sent to `url`.
+pub fn is_confidential(url: &Url) -> bool {
+    url.scheme() == "https" || is_this_machine(url)
+}
+
+/// `url` without its user, query and fragment, any of which may hold a secret.
+pub fn printable(url: &Url) -> String {
+    format!("{}{}", url.origin().ascii_serialization(), url.path())
+}

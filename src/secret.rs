@@ -1,0 +1,135 @@
+//! Secrets, and keeping them out of text that leaves the process.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::LazyLock;
+
+use aho_corasick::{AhoCorasick, MatchKind};
+use parking_lot::RwLock;
+use regex::Regex;
+
+pub const REDACTED: &str = "[REDACTED]";
+
+/// Hiding shorter values, such as `1` or `true`, would garble every log line.
+const SHORTEST_HIDDEN: usize = 6;
+
+/// A value that must not be printed. It has no `Display`, and its `Debug` hides it.
+#[derive(Clone, PartialEq, Eq, Hash, serde::Deserialize)]
+#[serde(transparent)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(value: impl Into<String>) -> Self {
+        Self(value.into())
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(REDACTED)
+    }
+}
+
+/// `bytes` bytes from the kernel's generator, in hex.
+#[expect(clippy::expect_used, reason = "no key is safe without randomness")]
+pub fn random_hex(bytes: usize) -> String {
+    let mut random = vec![0; bytes];
+    getrandom::fill(&mut random).expect("the system's random generator failed");
+    hex(&random)
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+#[derive(Default)]
+struct Hidden {
+    values: BTreeSet<String>,
+    /// Built on first use, so that registering many values stays linear.
+    searcher: Option<AhoCorasick>,
+}
+
+static HIDDEN: LazyLock<RwLock<Hidden>> = LazyLock::new(RwLock::default);
+
+/// JWTs and GitHub's tokens are found by shape: they rotate, and a list of them would only grow.
+#[expect(clippy::expect_used, reason = "the pattern is a constant")]
+static TOKEN_SHAPES: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?-u)eyJ[\w-]{4,}\.[\w-]{4,}\.[\w-]*|gh[pousr]_\w{16,}|github_pat_\w{16,}")
+        .expect("a valid pattern")
+});
+
+/// Makes [`redact`] hide `value` from now on: as it is, JSON-escaped, and line by line.
+pub fn hide(value: &str) {
+    let quoted = serde_json::Value::from(value).to_string();
+    let escaped = &quoted[1..quoted.len() - 1];
+    let without_scheme = ["Bearer ", "Basic ", "token "]
+        .iter()
+        .filter_map(|scheme| value.strip_prefix(scheme));
+    let forms = [value, escaped].into_iter().chain(value.lines()).chain(without_scheme);
+    let mut hidden = HIDDEN.write();
+    for form in forms.map(str::trim).filter(|form| form.len() >= SHORTEST_HIDDEN) {
+        if hidden.values.insert(form.to_owned()) {
+            hidden.searcher = None;
+        }
+    }
+}
+
+/// `text` without registered secrets or anything shaped like a token.
+pub fn redact(text: &str) -> Cow<'_, str> {
+    match redact_registered(text) {
+        Cow::Borrowed(text) => TOKEN_SHAPES.replace_all(text, REDACTED),
+        Cow::Owned(text) => TOKEN_SHAPES.replace_all(&text, REDACTED).into_owned().into(),
+    }
+}
+
+fn redact_registered(text: &str) -> Cow<'_, str> {
+    let built = HIDDEN.read().searcher.clone();
+    let Some(searcher) = built.or_else(build_searcher) else {
+        return REDACTED.into();
+    };
+    let mut redacted = String::new();
+    let mut copied = 0;
+    for found in searcher.find_iter(text) {
+        redacted.push_str(&text[copied..found.start()]);
+        redacted.push_str(REDACTED);
+        copied = found.end();
+    }
+    if copied == 0 {
+        return text.into();
+    }
+    (redacted + &text[copied..]).into()
+}
+
+fn build_searcher() -> Option<AhoCorasick> {
+    let mut hidden = HIDDEN.write();
+    hidden.searcher = AhoCorasick::builder()
+        .match_kind(MatchKind::LeftmostLongest)
+        .build(&hidden.values)
+        .ok();
+    hidden.searcher.clone()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_registered_secret_is_hidden_in_each_form() {
+        hide("Bearer quo\"ted-value");
+        hide("first-line\nsecond-line");
+        assert_eq!(redact("a quo\"ted-value b"), "a [REDACTED] b");
+        assert_eq!(redact(r#""Bearer quo\"ted-value""#), r#""[REDACTED]""#);
+        assert_eq!(redact("saw second-line"), "saw [REDACTED]");
+    }
+
+    #[test]
+    fn tokens_are_hidden_by_shape() {
+        assert_eq!(redact("t=eyJhbGci.eyJzdWIi.c2ln."), "t=[REDACTED].");
+        assert_eq!(redact("ghs_0123456789abcdefXYZ!"), "[REDACTED]!");
+    }
+}
