@@ -6,6 +6,8 @@ pub mod action;
 
 pub mod server;
 
+pub mod upstream;
+
 pub mod credentials;
 
 pub mod audit;

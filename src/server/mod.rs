@@ -1,1 +1,5 @@
 //! Routes, sessions and the two protocol eras.
+
+mod progress;
+
+pub use progress::{Progress, Ready};

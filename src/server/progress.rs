@@ -1,0 +1,30 @@
+//! What `serve --progress` tells `start`, as one JSON object a line on stdout.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Progress {
+    Pulling { server: String, image: String },
+    Starting { server: String },
+    Running { server: String, tools: usize },
+    /// The reason is redacted, and may span lines.
+    Failed { server: String, reason: String },
+    /// The last line when every server has been tried.
+    Ready(Ready),
+    /// The last line when the gateway itself could not start.
+    Fatal { reason: String },
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Ready {
+    /// The base URL from this machine, with no trailing slash.
+    pub url: String,
+    pub port: u16,
+    /// `None` with `--no-auth`.
+    pub key: Option<String>,
+    /// The document that `serve` prints without `--progress`.
+    pub client_config: serde_json::Value,
+    /// The issuer that `--local-oidc` started.
+    pub local_issuer: Option<String>,
+}

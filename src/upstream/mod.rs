@@ -1,0 +1,3 @@
+//! Reaching MCP servers.
+
+pub mod container;
