@@ -1,1 +1,50 @@
 //! Where a command gets its config.
+
+use std::fs::File;
+use std::io::{IsTerminal, Read};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::config::{self, Config, Options, Source};
+
+#[derive(clap::Args)]
+pub struct ConfigArgs {
+    /// The config, in JSON, TOML or YAML; `-` reads stdin
+    #[arg(short, long, value_name = "FILE")]
+    pub config: PathBuf,
+    /// Check the config against this JSON Schema as well
+    #[arg(long, value_name = "FILE")]
+    pub schema: Option<PathBuf>,
+}
+
+impl ConfigArgs {
+    pub fn read(&self) -> Result<Source> {
+        if self.config.as_os_str() == "-" {
+            let stdin = std::io::stdin();
+            ensure!(!stdin.is_terminal(), "stdin is a terminal: pipe a config in, or name a file");
+            return read_bounded("<stdin>".into(), stdin).context("cannot read the config on stdin");
+        }
+        let name = self.config.display().to_string();
+        // Such a name may hold secrets, so it is not repeated.
+        ensure!(
+            self.config.exists() || !(name.contains('\n') || name.starts_with('{')),
+            "--config takes a file name, not the config itself: pipe it to `--config -`"
+        );
+        File::open(&self.config)
+            .and_then(|file| read_bounded(name.clone(), file))
+            .with_context(|| format!("cannot read the config {name}"))
+    }
+}
+
+/// Reads one byte past the limit, which is enough for `load` to refuse an endless input.
+fn read_bounded(name: String, input: impl Read) -> std::io::Result<Source> {
+    let mut bytes = Vec::new();
+    input.take(config::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(Source { name, bytes })
+}
+
+/// Loads a config that is about to be served, and reports on stderr what is wrong with it.
+pub fn load_to_run(source: &Source, options: &Options) -> Result<Config> {
+    bail!("cannot load {} yet ({})", source.name, options.strict)
+}
