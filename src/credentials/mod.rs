@@ -1,7 +1,13 @@
 //! Credentials that the gateway presents to upstream servers.
 
+mod actions;
+mod local_issuer;
+
 use futures_util::future::BoxFuture;
 use http::HeaderValue;
+
+pub use actions::{ActionsOidc, OidcUnavailable};
+pub use local_issuer::LocalIssuer;
 
 /// The source of one server's `Authorization` header.
 pub trait Credential: Send + Sync {

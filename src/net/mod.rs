@@ -1,6 +1,7 @@
 //! Outgoing connections, and what they trust.
 
 pub mod fetch;
+pub mod loopback;
 pub mod tls;
 
 use url::{Host, Url};
