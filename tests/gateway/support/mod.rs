@@ -1,0 +1,54 @@
+//! The harness: the real binary, servers to put behind it, and a client to put in front.
+//!
+//! ```ignore
+//! let upstream = Upstream::start().await;
+//! let gateway = Gateway::serving(json!({"web": upstream.config(), "local": stdio_server(&[])})).await;
+//! let client = gateway.client("web").await;
+//! assert_eq!(client.data("echo", json!({"a": 1})).await, json!({"a": 1}));
+//! ```
+//!
+//! The server's tools are listed in `tests/server/mcp/probes.rs`.
+
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "a toolbox: no test uses all of it"
+)]
+
+mod client;
+mod gateway;
+mod http;
+#[path = "../../server/mcp/mod.rs"]
+pub mod server;
+mod tls;
+mod upstream;
+mod wait;
+
+pub use serde_json::{Value, json};
+
+pub use self::client::{Client, RpcError};
+pub use self::gateway::{Exit, Gateway, Launch};
+pub use self::http::{Request, Response};
+pub use self::server::http::Override;
+pub use self::server::{Era, Flavour, Hold, Options, Received};
+pub use self::tls::Authority;
+pub use self::upstream::{Upstream, is_running, status, stdio_server, test_server};
+pub use self::wait::{eventually, soon};
+
+#[track_caller]
+pub fn assert_contains(text: impl AsRef<str>, part: &str) {
+    assert!(
+        text.as_ref().contains(part),
+        "expected {part:?} in:\n{}",
+        text.as_ref()
+    );
+}
+
+#[track_caller]
+pub fn assert_lacks(text: impl AsRef<str>, part: &str) {
+    assert!(
+        !text.as_ref().contains(part),
+        "did not expect {part:?} in:\n{}",
+        text.as_ref()
+    );
+}
