@@ -1,5 +1,12 @@
-//! The runner's files, annotations and summary.
+//! The runner's files and annotations, and the gateway that one step leaves for the next.
 
+pub mod files;
+pub mod process;
+pub mod shutdown;
+pub mod state;
+pub mod workflow;
+
+/// Says why a command failed: on stderr, and in Actions also as an annotation.
 pub fn report_failure(error: &anyhow::Error) {
-    eprintln!("error: {error:#}");
+    workflow::report(workflow::Level::Error, &format!("{error:#}"));
 }

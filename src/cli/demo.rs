@@ -1,6 +1,177 @@
-#[derive(clap::Args)]
-pub struct Args {}
+//! `demo`: an issuer, a server that checks its tokens, and the real gateway between them.
 
-pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("not built yet")
+mod client;
+mod server;
+
+use std::process::{ExitCode, Stdio};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::{Value, json};
+use tokio::process::Child;
+
+use super::serve_child::{self, Interruptions};
+use crate::action::process::Process;
+use crate::action::workflow::say;
+use crate::credentials::LocalIssuer;
+use crate::server::{Progress, Ready};
+use client::Client;
+
+const SERVER_NAME: &str = "demo";
+const WRONG_AUDIENCE: &str = "https://another-server.example";
+const SHOWN_CLAIMS: [&str; 7] = [
+    "iss",
+    "aud",
+    "sub",
+    "repository",
+    "ref",
+    "workflow",
+    "actor",
+];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Leave everything running until Ctrl-C, to try your own client
+    #[arg(long)]
+    keep: bool,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    let outcome = runtime.block_on(demo(args));
+    // After an interruption, a blocking call may still be waiting for a server on this runtime.
+    runtime.shutdown_background();
+    outcome.map(|()| ExitCode::SUCCESS)
+}
+
+async fn demo(args: Args) -> Result<()> {
+    let mut interruptions = Interruptions::watch()?;
+    let issuer = LocalIssuer::start(0).await?;
+    say(&format!(
+        "1. A local OIDC issuer stands in for GitHub's, at {}",
+        issuer.url()
+    ));
+    let server_url = server::start(issuer.url()).await?;
+    say(&format!(
+        "2. An MCP server checks each token's signature, issuer and audience, at {server_url}"
+    ));
+
+    let mut gateway = serve_child::command()?
+        .envs(issuer.variables())
+        .stderr(Stdio::null())
+        .spawn()
+        .context("cannot start the gateway's process")?;
+    let mut outcome = tokio::select! {
+        shown = show(&mut gateway, &issuer, &server_url) => shown,
+        () = interruptions.next() => Err(anyhow!("interrupted")),
+    };
+    if let Some(ready) = outcome.as_ref().ok().filter(|_| args.keep) {
+        invite(ready);
+        tokio::select! {
+            () = interruptions.next() => {}
+            status = gateway.wait() => if !status?.success() {
+                outcome = Err(anyhow!("the gateway has failed"));
+            }
+        }
+    }
+    if let Some(process) = gateway.id().and_then(Process::find) {
+        process.terminate()?;
+    }
+    gateway.wait().await?;
+    outcome.map(drop)
+}
+
+async fn show(gateway: &mut Child, issuer: &LocalIssuer, server_url: &str) -> Result<Ready> {
+    let server = json!({"type": "http", "url": server_url, "auth": {"type": "github-oidc"}});
+    let config = json!({"mcpServers": {SERVER_NAME: server}}).to_string();
+    let ready = start_gateway(gateway, &config).await?;
+    say(&format!(
+        "3. The gateway is at {}, and its config holds no secret:\n\n   {config}\n",
+        ready.url
+    ));
+
+    let route = format!("{}/mcp/{SERVER_NAME}", ready.url);
+    let claims = Client::connect(&route, ready.key.clone())
+        .await?
+        .call(server::TOOL)
+        .await?;
+    say(&format!(
+        "4. A client calls `{}` through the gateway. The server verified these claims:\n",
+        server::TOOL
+    ));
+    show_claims(&claims);
+
+    say("\n5. Without the right token, the server refuses:\n");
+    let for_another = issuer
+        .oidc()
+        .credential(WRONG_AUDIENCE)
+        .authorization()
+        .await?;
+    show_refusal("no token", server_url, None).await?;
+    show_refusal(
+        "wrong audience",
+        server_url,
+        Some(for_another.to_str()?.to_owned()),
+    )
+    .await?;
+    say("\nIn a workflow, the same config takes its tokens from GitHub, given `id-token: write`.");
+    Ok(ready)
+}
+
+async fn start_gateway(gateway: &mut Child, config: &str) -> Result<Ready> {
+    let mut failure = None;
+    let ready = serve_child::until_ready(gateway, config.as_bytes(), |event| {
+        if let Progress::Failed { reason, .. } = event {
+            failure = Some(reason);
+        }
+    });
+    let ready = ready
+        .await?
+        .context("the gateway exited before it was ready")?;
+    if let Some(reason) = failure {
+        bail!("the gateway could not use the demo's server: {reason}");
+    }
+    Ok(ready)
+}
+
+fn show_claims(claims: &Value) {
+    for name in SHOWN_CLAIMS {
+        say(&format!(
+            "   {name:<16}{}",
+            claims[name].as_str().unwrap_or_default()
+        ));
+    }
+    if let Some((expires, issued)) = claims["exp"].as_i64().zip(claims["iat"].as_i64()) {
+        say(&format!(
+            "   {:<16}{} s after it was issued",
+            "exp",
+            expires - issued
+        ));
+    }
+}
+
+async fn show_refusal(case: &str, server_url: &str, authorization: Option<String>) -> Result<()> {
+    let ping = json!({"jsonrpc": "2.0", "id": 1, "method": "ping"});
+    let answer = Client::new(server_url, authorization)?.post(ping).await?;
+    let status = answer.status();
+    ensure!(
+        status == http::StatusCode::UNAUTHORIZED,
+        "with {case}, the server answered {status}"
+    );
+    let body: Value = serde_json::from_str(answer.body())?;
+    say(&format!(
+        "   {case:<16}{status}: {}",
+        body["error_description"].as_str().unwrap_or_default()
+    ));
+    Ok(())
+}
+
+/// The key is shown on purpose: it opens only this demo.
+fn invite(ready: &Ready) {
+    say(&format!(
+        "\nStill running. Give an MCP client this config:\n\n{:#}\n",
+        ready.client_config
+    ));
+    say("Press Ctrl-C to stop.");
 }

@@ -4,6 +4,7 @@ mod config_source;
 mod demo;
 mod schema;
 mod serve;
+mod serve_child;
 mod start;
 mod stop;
 mod validate;

@@ -1,6 +1,129 @@
-#[derive(clap::Args)]
-pub struct Args {}
+//! `start`: check everything, leave `serve` running, and tell later steps how to reach it.
 
-pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("not built yet")
+mod launch;
+mod log_file;
+mod plain;
+mod publish;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+
+use super::config_source::{ConfigArgs, load_to_run};
+use crate::action::shutdown::shut_down;
+use crate::action::state::{Name, StateDir};
+use crate::action::workflow::say;
+use crate::config::{Config, Options, Transport, UpstreamAuth};
+use crate::credentials::ActionsOidc;
+use launch::Plan;
+use log_file::LogFile;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    source: ConfigArgs,
+    /// The address to listen on; port 0 picks a free one
+    #[arg(long, value_name = "HOST:PORT", conflicts_with = "port")]
+    listen: Option<String>,
+    /// The port to listen on, at the default address
+    #[arg(long)]
+    port: Option<u16>,
+    /// Where the logs go [default: beside the gateway's state]
+    #[arg(long, value_name = "DIR")]
+    log_dir: Option<PathBuf>,
+    /// Let servers run a `command` on this machine, outside a container
+    #[arg(long)]
+    allow_command: bool,
+    /// Ask clients for no key (loopback only)
+    #[arg(long)]
+    no_auth: bool,
+    /// Take OIDC tokens from a test issuer on loopback instead of GitHub's
+    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
+    local_oidc: Option<u16>,
+    /// Tells several gateways apart
+    #[arg(long, default_value = "default")]
+    name: Name,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let source = args.source.read()?;
+    let options = Options {
+        schema: args.source.schema.clone(),
+        allow_command: args.allow_command,
+        strict: false,
+    };
+    let config = load_to_run(&source, &options)?;
+    if args.local_oidc.is_none() {
+        check_oidc(&config)?;
+    }
+
+    let name = &args.name;
+    let directory = StateDir::create(name)?;
+    let _lock = directory.try_lock()?.with_context(|| {
+        format!("another `start` or `stop` of gateway `{name}` is under way\nhelp: wait for it, or choose another --name")
+    })?;
+    make_way(name, &directory)?;
+    let log = LogFile::open(args.log_dir.as_deref(), &directory)?;
+
+    let plan = Plan {
+        args: &args,
+        source: &source,
+        config: &config,
+        directory: &directory,
+        log: &log,
+    };
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?
+        .block_on(plan.launch())?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn check_oidc(config: &Config) -> Result<()> {
+    let mut needing = config
+        .servers
+        .iter()
+        .filter_map(|(name, server)| match &server.transport {
+            Transport::Http(http) => {
+                matches!(http.auth, Some(UpstreamAuth::GithubOidc { .. })).then_some(name.as_str())
+            }
+            Transport::Stdio(_) => None,
+        });
+    let Some(first) = needing.next() else {
+        return Ok(());
+    };
+    let Err(unavailable) = ActionsOidc::from_env() else {
+        return Ok(());
+    };
+    let mut explanation = unavailable.explain(first);
+    let others: Vec<_> = needing.collect();
+    if !others.is_empty() {
+        explanation += &format!("\n\nnote: OIDC is also used by `{}`", others.join("`, `"));
+    }
+    bail!(explanation)
+}
+
+/// Clears away an earlier gateway of this name, unless it is in service.
+fn make_way(name: &Name, directory: &StateDir) -> Result<()> {
+    let Some(earlier) = directory.read()? else {
+        return Ok(());
+    };
+    // One that runs with no `access` lost its `start` before anyone learnt its address.
+    if let Some(access) = earlier
+        .access
+        .as_ref()
+        .filter(|_| earlier.process.is_running())
+    {
+        bail!(
+            "a gateway named `{name}` is already running at {} (process {})\n\
+             help: end it with `mcp-gateway stop --name {name}`, or give this one another name",
+            access.url,
+            earlier.process.pid
+        );
+    }
+    say(&format!(
+        "Cleaning up after an earlier gateway named `{name}`"
+    ));
+    shut_down(directory, &earlier).map(drop)
 }

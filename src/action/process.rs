@@ -1,0 +1,129 @@
+//! A process that is known by more than its id, because ids are reused.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use rustix::io::Errno;
+use rustix::process::{Pid, Signal};
+use serde::{Deserialize, Serialize};
+
+/// Only a parent can wait for a process portably, so others look again at growing intervals.
+const FIRST_LOOK_AFTER: Duration = Duration::from_millis(1);
+const LONGEST_BETWEEN_LOOKS: Duration = Duration::from_millis(25);
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Process {
+    pub pid: u32,
+    /// When it started, in the system's own terms.
+    started: String,
+}
+
+impl Process {
+    /// `None` when no running process has this id.
+    pub fn find(pid: u32) -> Option<Self> {
+        Some(Self {
+            pid,
+            started: start_time(pid)?,
+        })
+    }
+
+    pub fn is_running(&self) -> bool {
+        start_time(self.pid).is_some_and(|started| started == self.started)
+    }
+
+    /// Whether it has exited by the end of `patience`.
+    pub fn exits_within(&self, patience: Duration) -> bool {
+        let deadline = Instant::now() + patience;
+        let mut pause = FIRST_LOOK_AFTER;
+        while self.is_running() {
+            if Instant::now() >= deadline {
+                return false;
+            }
+            std::thread::sleep(pause);
+            pause = LONGEST_BETWEEN_LOOKS.min(pause * 2);
+        }
+        true
+    }
+
+    pub fn terminate(&self) -> Result<()> {
+        self.signal(|pid| rustix::process::kill_process(pid, Signal::TERM))
+    }
+
+    /// Kills the group that it leads as well, since it gets no chance to end its children.
+    pub fn kill(&self) -> Result<()> {
+        self.signal(|pid| {
+            rustix::process::kill_process_group(pid, Signal::KILL)
+                .or_else(|_| rustix::process::kill_process(pid, Signal::KILL))
+        })
+    }
+
+    fn signal(&self, send: impl FnOnce(Pid) -> rustix::io::Result<()>) -> Result<()> {
+        // The group of process 1 would mean every process.
+        let pid = i32::try_from(self.pid)
+            .ok()
+            .filter(|pid| *pid > 1)
+            .and_then(Pid::from_raw);
+        match pid.filter(|_| self.is_running()).map(send) {
+            None | Some(Ok(()) | Err(Errno::SRCH)) => Ok(()),
+            Some(failed) => failed.with_context(|| format!("cannot signal process {}", self.pid)),
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn start_time(pid: u32) -> Option<String> {
+    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    // proc_pid_stat(5): field 2 is a name in parentheses, and may hold anything.
+    let after_name: Vec<_> = stat.rsplit_once(") ")?.1.split(' ').collect();
+    let field = |number: usize| after_name.get(number - 3).copied();
+    let (state, threads, ticks_since_boot) = (field(3)?, field(20)?, field(22)?);
+    // In a container nothing may ever reap it. Its sockets close with its last thread.
+    if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") {
+        return None;
+    }
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    Some(format!("{} {ticks_since_boot}", boot.trim()))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn start_time(pid: u32) -> Option<String> {
+    let listing = std::process::Command::new("/bin/ps")
+        .args(["-o", "stat=", "-o", "lstart=", "-p", &pid.to_string()])
+        .envs([("LC_ALL", "C"), ("TZ", "UTC")])
+        .output()
+        .ok()?;
+    let listing = String::from_utf8_lossy(&listing.stdout);
+    let (state, started) = listing.trim().split_once(' ')?;
+    (!state.starts_with('Z')).then(|| started.trim().to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn a_process_that_reuses_the_id_is_not_signalled() {
+        let mut child = Command::new("cat").stdin(Stdio::piped()).spawn().unwrap();
+        let earlier = Process {
+            pid: child.id(),
+            started: "long ago".into(),
+        };
+        assert!(!earlier.is_running());
+        earlier.terminate().unwrap();
+        earlier.kill().unwrap();
+        assert!(child.wait().unwrap().success());
+    }
+
+    #[test]
+    fn a_process_has_exited_even_before_it_is_reaped() {
+        let mut child = Command::new("cat").stdin(Stdio::piped()).spawn().unwrap();
+        let process = Process::find(child.id()).unwrap();
+        assert!(!process.exits_within(Duration::ZERO));
+        process.kill().unwrap();
+        assert!(process.exits_within(Duration::from_secs(30)));
+        assert!(!child.wait().unwrap().success());
+    }
+}

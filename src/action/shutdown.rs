@@ -1,0 +1,112 @@
+//! Ending a recorded gateway, and removing what it leaves.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use url::Url;
+
+use super::process::Process;
+use super::state::{Access, State, StateDir};
+use super::workflow;
+use crate::upstream::container;
+
+/// For the answer to `/close`, and again for the exit that follows.
+const CLOSE_PATIENCE: Duration = Duration::from_secs(10);
+/// For the exit after each of SIGTERM and SIGKILL.
+const SIGNAL_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Ending {
+    AlreadyDead,
+    Closed,
+    Terminated,
+    Killed,
+}
+
+/// Returns once the process, its containers and its record are gone. The caller holds the lock.
+pub fn shut_down(directory: &StateDir, state: &State) -> Result<Ending> {
+    let process = &state.process;
+    // A dead gateway's port may be someone else's by now, who must not be sent the key.
+    let ending = if !process.is_running() {
+        Ending::AlreadyDead
+    } else if state.access.as_ref().is_some_and(close) && process.exits_within(CLOSE_PATIENCE) {
+        Ending::Closed
+    } else {
+        end_by_signal(process, SIGNAL_PATIENCE)?
+    };
+    if ending != Ending::Closed {
+        remove_containers(state);
+    }
+    directory.clear()?;
+    Ok(ending)
+}
+
+/// Whether the gateway has agreed to close.
+fn close(access: &Access) -> bool {
+    let Ok(url) = Url::parse(&format!("{}/close", access.url)) else {
+        return false;
+    };
+    // The gateway is on this machine even when it listens on another address than loopback.
+    let agent: ureq::Agent = crate::net::fetch::settings(&url, CLOSE_PATIENCE)
+        .proxy(None)
+        .build()
+        .into();
+    let mut request = agent.post(url.as_str());
+    if let Some(key) = &access.key {
+        request = request.header(http::header::AUTHORIZATION, key);
+    }
+    // 410 says that it is closing already.
+    request
+        .send_empty()
+        .is_ok_and(|response| matches!(response.status().as_u16(), 200 | 410))
+}
+
+fn end_by_signal(process: &Process, patience: Duration) -> Result<Ending> {
+    process.terminate()?;
+    if process.exits_within(patience) {
+        return Ok(Ending::Terminated);
+    }
+    process.kill()?;
+    ensure!(
+        process.exits_within(SIGNAL_PATIENCE),
+        "process {} outlived SIGKILL",
+        process.pid
+    );
+    Ok(Ending::Killed)
+}
+
+fn remove_containers(state: &State) {
+    for runtime in &state.runtimes {
+        match container::remove_orphans(runtime) {
+            Ok(0) => {}
+            Ok(count) => workflow::say(&format!("Removed leftover containers: {count}")),
+            Err(error) => workflow::warn(&format!("containers may be left behind: {error:#}")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+    use std::os::unix::process::ExitStatusExt;
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn a_process_that_ignores_sigterm_is_killed() {
+        let mut child = Command::new("sh")
+            .args(["-c", "trap '' TERM; echo; read -r line"])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        let process = Process::find(child.id()).unwrap();
+        assert_eq!(
+            end_by_signal(&process, Duration::from_millis(20)).unwrap(),
+            Ending::Killed
+        );
+        assert_eq!(child.wait().unwrap().signal(), Some(9));
+    }
+}

@@ -1,0 +1,156 @@
+//! From spawning `serve` to its being ready. Any other outcome leaves no gateway.
+
+use anyhow::{Context, Result, anyhow, ensure};
+use indexmap::{IndexMap, IndexSet};
+use tokio::process::{Child, Command};
+
+use super::log_file::LogFile;
+use super::{Args, plain, publish};
+use crate::action::process::Process;
+use crate::action::shutdown::shut_down;
+use crate::action::state::{Access, State, StateDir};
+use crate::action::workflow::warn;
+use crate::cli::serve_child::{self, Interruptions};
+use crate::config::{Config, Launch, Runtime, Source, Transport};
+use crate::server::{Progress, Ready};
+
+pub struct Plan<'a> {
+    pub args: &'a Args,
+    pub source: &'a Source,
+    pub config: &'a Config,
+    pub directory: &'a StateDir,
+    pub log: &'a LogFile,
+}
+
+impl Plan<'_> {
+    pub async fn launch(&self) -> Result<()> {
+        let mut interruptions = Interruptions::watch()?;
+        let mut child = self
+            .command()?
+            .spawn()
+            .context("cannot start the gateway's process")?;
+        // It does nothing until it has its config, so failing here leaves nothing behind.
+        let process = child.id().and_then(Process::find).with_context(|| {
+            format!(
+                "the gateway's process cannot be found{}",
+                self.log.last_lines()
+            )
+        })?;
+        let mut state = State::launched(process, self.log.directory.clone(), runtimes(self.config));
+        let outcome = tokio::select! {
+            biased;
+            () = interruptions.next() => Err(anyhow!("interrupted before the gateway was ready")),
+            outcome = self.bring_up(&mut child, &mut state) => outcome,
+        };
+        if outcome.is_err()
+            && let Err(error) = shut_down(self.directory, &state)
+        {
+            warn(&format!("{error:#}"));
+        }
+        outcome
+    }
+
+    fn command(&self) -> Result<Command> {
+        let Args {
+            source,
+            listen,
+            port,
+            allow_command,
+            no_auth,
+            local_oidc,
+            ..
+        } = self.args;
+        let mut command = serve_child::command()?;
+        command
+            .stderr(self.log.stream()?)
+            .arg("--log-dir")
+            .arg(&self.log.directory);
+        if let Some(schema) = &source.schema {
+            command.arg("--schema").arg(std::path::absolute(schema)?);
+        }
+        command
+            .args(listen.as_ref().map(|address| format!("--listen={address}")))
+            .args(port.map(|port| format!("--port={port}")))
+            .args(local_oidc.map(|port| format!("--local-oidc={port}")))
+            .args(allow_command.then_some("--allow-command"))
+            .args(no_auth.then_some("--no-auth"));
+        Ok(command)
+    }
+
+    async fn bring_up(&self, child: &mut Child, state: &mut State) -> Result<()> {
+        // Recorded at once, so that `stop` finds the gateway even if this process is killed.
+        self.directory.write(state)?;
+        let mut failures = IndexMap::new();
+        let ready = serve_child::until_ready(child, &self.source.bytes, |event| {
+            plain::event(&event);
+            match event {
+                Progress::Failed { server, reason } => drop(failures.insert(server, reason)),
+                Progress::Running { server, .. } => drop(failures.shift_remove(&server)),
+                _ => {}
+            }
+        });
+        let ready = ready.await?.with_context(|| {
+            format!(
+                "the gateway exited before it was ready{}",
+                self.log.last_lines()
+            )
+        })?;
+        publish::mask_keys(&ready, self.config)?;
+        if let Some(issuer) = &ready.local_issuer {
+            warn(&format!(
+                "local OIDC is on: tokens come from the test issuer {issuer}, not from GitHub. \
+                 Only a test server should trust it."
+            ));
+        }
+        self.judge(&failures)?;
+        self.hand_over(&ready, state)
+    }
+
+    fn judge(&self, failures: &IndexMap<String, String>) -> Result<()> {
+        let mut fatal = Vec::new();
+        for (name, server) in &self.config.servers {
+            match failures.get(name) {
+                Some(reason) if server.required => {
+                    fatal.push(format!("server `{name}` did not start: {reason}"));
+                }
+                Some(reason) => warn(&format!("optional server `{name}` did not start: {reason}")),
+                None => {}
+            }
+        }
+        ensure!(
+            fatal.is_empty(),
+            "{}\nnote: the gateway's log is {}\n\
+             help: a server that the job can do without may have `\"required\": false`",
+            fatal.join("\n"),
+            self.log.path.display()
+        );
+        Ok(())
+    }
+
+    fn hand_over(&self, ready: &Ready, state: &mut State) -> Result<()> {
+        let client_config = self.directory.write_client_config(&ready.client_config)?;
+        state.access = Some(Access {
+            url: ready.url.clone(),
+            key: ready.key.clone(),
+        });
+        self.directory.write(state)?;
+        publish::to_later_steps(ready, state, self.config, &client_config)?;
+        plain::ready(&self.args.name, ready, &client_config, &state.log_dir);
+        Ok(())
+    }
+}
+
+fn runtimes(config: &Config) -> Vec<Runtime> {
+    let used = config
+        .servers
+        .values()
+        .filter_map(|server| match &server.transport {
+            Transport::Stdio(stdio) => match &stdio.launch {
+                Launch::Image(image) => Some(&image.runtime),
+                Launch::ContainerRun { runtime, .. } => Some(runtime),
+                Launch::Command { .. } => None,
+            },
+            Transport::Http(_) => None,
+        });
+    used.collect::<IndexSet<_>>().into_iter().cloned().collect()
+}
