@@ -1,12 +1,12 @@
 //! Where a command gets its config.
 
 use std::fs::File;
-use std::io::{IsTerminal, Read};
+use std::io::{IsTerminal, Read, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::config::{self, Config, Options, Source};
+use crate::config::{self, Config, Diagnostics, Options, Source};
 
 #[derive(clap::Args)]
 pub struct ConfigArgs {
@@ -46,5 +46,25 @@ fn read_bounded(name: String, input: impl Read) -> std::io::Result<Source> {
 
 /// Loads a config that is about to be served, and reports on stderr what is wrong with it.
 pub fn load_to_run(source: &Source, options: &Options) -> Result<Config> {
-    bail!("cannot load {} yet ({})", source.name, options.strict)
+    let loaded = match config::load(source, options) {
+        Ok(loaded) => loaded,
+        Err(errors) => {
+            print(&errors);
+            bail!("the config in {} is not valid", source.name);
+        }
+    };
+    print(&loaded.warnings);
+    print(&loaded.unenforced);
+    ensure!(loaded.unenforced.is_empty(), "refusing to start with {}", loaded.unenforced.first_paths());
+    Ok(loaded.config)
+}
+
+/// Prints to stderr, with annotations too in GitHub Actions. Stdout belongs to the client config.
+pub fn print(diagnostics: &Diagnostics) {
+    let mut text = diagnostics.to_text();
+    if std::env::var_os("GITHUB_ACTIONS").is_some_and(|value| value == "true") {
+        text += &diagnostics.to_github();
+    }
+    // The exit status still tells, when nobody reads stderr.
+    let _ = std::io::stderr().write_all(text.as_bytes());
 }

@@ -1,19 +1,104 @@
-//! Reading, checking and modelling the gateway's config.
+//! Reading, checking and modelling the gateway's config. [`load`] lists the stages.
 
+mod build;
+mod duration;
 mod model;
+mod normalize;
+mod report;
+mod rules;
+mod schema;
+mod secrets;
+mod syntax;
+mod tree;
+mod unenforced;
+mod variables;
+
+use std::path::PathBuf;
 
 pub use model::*;
+pub use report::Diagnostics;
+pub use schema::for_editors as schema_for_editors;
 
+use report::Findings;
+use syntax::Format;
+use tree::Node;
+
+/// The largest config, and the most that variables or YAML aliases may add to one.
 pub const MAX_BYTES: usize = 4 << 20;
+pub const MAX_DEPTH: usize = 64;
 
 pub struct Source {
+    /// What diagnostics call it.
     pub name: String,
     pub bytes: Vec<u8>,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
-    pub schema: Option<std::path::PathBuf>,
+    /// A schema that the config must meet as well as the built-in one.
+    pub schema: Option<PathBuf>,
     pub allow_command: bool,
+    /// Outside TOML, requires `gateway` with a port, a domain and a key instead of supplying them.
     pub strict: bool,
+}
+
+#[derive(Debug)]
+pub struct Loaded {
+    pub config: Config,
+    pub warnings: Diagnostics,
+    /// Valid settings that `config` does not carry or may not run. It must not be served with any.
+    pub unenforced: Diagnostics,
+}
+
+/// Checks `source`, and registers its secrets with [`crate::secret::hide`].
+pub fn load(source: &Source, options: &Options) -> Result<Loaded, Diagnostics> {
+    let without_tree = |text: &str, fault: syntax::Fault| {
+        Diagnostics::locate(vec![fault.into()], &source.name, text, None)
+    };
+    let text = syntax::decode(&source.bytes).map_err(|(read, fault)| without_tree(&read, fault))?;
+    let format = Format::of(&text);
+    let written = format.parse(&text).map_err(|fault| without_tree(&text, fault))?;
+
+    let mut findings = Findings::new(format);
+    let mut root = written.clone();
+    variables::expand(&mut root, &mut findings);
+    normalize::apply(&mut root, &text, &mut findings);
+    let config = check(&root, options, &mut findings);
+
+    let locate = |found| Diagnostics::locate(found, &source.name, &text, Some(&written));
+    match config {
+        Some(config) => Ok(Loaded {
+            config,
+            warnings: locate(findings.warnings),
+            unenforced: locate(findings.unenforced),
+        }),
+        None => {
+            findings.errors.append(&mut findings.warnings);
+            Err(locate(findings.errors))
+        }
+    }
+}
+
+/// Every check runs whatever the others found, so that one run reports all errors.
+fn check(root: &Node, options: &Options, findings: &mut Findings) -> Option<Config> {
+    let mut document = root.to_value();
+    secrets::hide_all(&document);
+    let report = &mut findings.about(root);
+    if let Some(file) = &options.schema {
+        schema::check_against_file(file, &document, report);
+    }
+    schema::resolve_custom_types(&mut document, report);
+    schema::check_built_in(&document, report);
+    rules::check(&document, options, report);
+    if report.has_errors() {
+        return None;
+    }
+    unenforced::find(&document, report);
+    let config = build::config(document)
+        .map_err(|error| report.error(report::Target::Nowhere, format!("{error:#}"), None))
+        .ok()?;
+    if !options.allow_command {
+        unenforced::find_commands(&config, report);
+    }
+    Some(config)
 }

@@ -1,0 +1,236 @@
+//! From the validated document to the model, with defaults applied.
+//!
+//! A new setting gets a field in a section below and in the model, and leaves [`super::unenforced`].
+
+use std::env;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use http::{HeaderName, HeaderValue};
+use indexmap::{IndexMap, IndexSet};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::duration::{self, Timeout};
+use super::model::*;
+use super::secrets;
+use crate::secret::{self, Secret};
+
+const DEFAULT_TOOL_TIMEOUT: Duration = Duration::from_secs(60);
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
+const RUNTIMES: [&str; 2] = ["docker", "podman"];
+
+#[derive(Deserialize, Default)]
+#[serde(default, rename_all = "camelCase")]
+struct Document {
+    mcp_servers: IndexMap<String, ServerSection>,
+    gateway: GatewaySection,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, rename_all = "camelCase")]
+struct GatewaySection {
+    port: Option<u16>,
+    domain: Option<String>,
+    #[serde(alias = "apiKey")]
+    agent_id: Option<Secret>,
+    agent_ids: Vec<Secret>,
+    allowed_hosts: Vec<String>,
+    startup_timeout: Timeout,
+    tool_timeout: Timeout,
+    session_timeout: Timeout,
+    keepalive_interval: f64,
+    max_message_bytes: Option<usize>,
+    max_sessions: Option<usize>,
+    container_runtime: Option<String>,
+    container_runtime_command: Option<String>,
+    container_runtime_args: Vec<String>,
+    dockerless: bool,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, rename_all = "camelCase")]
+struct ServerSection {
+    tools: IndexSet<String>,
+    prompts: IndexSet<String>,
+    required: Option<bool>,
+    tool_timeout: Timeout,
+    url: Option<String>,
+    headers: IndexMap<String, String>,
+    auth: Option<AuthSection>,
+    ca_cert_file: Option<PathBuf>,
+    connect_timeout: Timeout,
+    container: Option<String>,
+    entrypoint: Option<String>,
+    entrypoint_args: Vec<String>,
+    mounts: Vec<String>,
+    command: Option<String>,
+    args: Vec<String>,
+    env: IndexMap<String, String>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "kebab-case")]
+enum AuthSection {
+    GithubOidc { audience: Option<String> },
+    UpstreamToken,
+}
+
+/// What servers take from `gateway`.
+struct Inherited {
+    runtime_name: String,
+    runtime: Runtime,
+    tool_timeout: Duration,
+}
+
+pub fn config(document: Value) -> Result<Config> {
+    // serde's own message would quote the value.
+    let Document { mcp_servers, gateway } = serde_json::from_value(document)
+        .map_err(|_| anyhow!("the config passed its schema but cannot be read; this is a bug"))?;
+    let inherited = gateway.inherited()?;
+    let mut servers = IndexMap::new();
+    for (name, section) in mcp_servers {
+        if let Some(server) = section.build(&inherited)? {
+            servers.insert(name, server);
+        }
+    }
+    Ok(Config { servers, gateway: gateway.build()? })
+}
+
+impl GatewaySection {
+    fn inherited(&self) -> Result<Inherited> {
+        let configured = self.dockerless.then(|| "podman".into()).or(self.container_runtime.clone());
+        let runtime_name = match configured.or_else(|| variable("MCP_GATEWAY_CONTAINER_RUNTIME")) {
+            None => "docker".into(),
+            Some(name) if RUNTIMES.contains(&name.as_str()) => name,
+            Some(_) => bail!("MCP_GATEWAY_CONTAINER_RUNTIME: expected docker or podman"),
+        };
+        let program = self.container_runtime_command.as_ref().unwrap_or(&runtime_name).clone();
+        Ok(Inherited {
+            runtime_name,
+            runtime: Runtime { program, args: self.container_runtime_args.clone() },
+            tool_timeout: or_variable(self.tool_timeout, "MCP_GATEWAY_TOOL_TIMEOUT")?
+                .unwrap_or(DEFAULT_TOOL_TIMEOUT),
+        })
+    }
+
+    fn build(self) -> Result<GatewayConfig> {
+        let defaults = GatewayConfig::default();
+        let mut keys: Vec<_> = self.agent_id.into_iter().chain(self.agent_ids).collect();
+        if keys.is_empty() {
+            let key = secret::random_hex(32);
+            secret::hide(&key);
+            keys.push(Secret::new(key));
+        }
+        Ok(GatewayConfig {
+            port: self.port,
+            domain: self.domain.unwrap_or(defaults.domain),
+            keys,
+            allowed_hosts: self.allowed_hosts,
+            startup_timeout: self.startup_timeout.0.unwrap_or(defaults.startup_timeout),
+            keepalive_interval: match self.keepalive_interval as i64 {
+                ..0 => None,
+                0 => defaults.keepalive_interval,
+                seconds => Some(Duration::from_secs(seconds.unsigned_abs()).min(duration::LONGEST)),
+            },
+            session_timeout: or_variable(self.session_timeout, "MCP_GATEWAY_SESSION_TIMEOUT")?
+                .unwrap_or(defaults.session_timeout),
+            max_message_bytes: self.max_message_bytes.unwrap_or(defaults.max_message_bytes),
+            max_sessions: self.max_sessions.unwrap_or(defaults.max_sessions),
+        })
+    }
+}
+
+impl ServerSection {
+    /// `None` for a custom type that has nothing to run.
+    fn build(self, inherited: &Inherited) -> Result<Option<ServerConfig>> {
+        let transport = match (&self.url, self.launch(inherited)) {
+            (Some(url), _) => Transport::Http(self.http(url)?),
+            (None, Some(launch)) => Transport::Stdio(StdioConfig { launch, env: self.env() }),
+            (None, None) => return Ok(None),
+        };
+        Ok(Some(ServerConfig {
+            transport,
+            tools: allow_list(self.tools),
+            prompts: allow_list(self.prompts),
+            required: self.required.unwrap_or(true),
+            tool_timeout: self.tool_timeout.0.unwrap_or(inherited.tool_timeout),
+        }))
+    }
+
+    fn http(&self, url: &str) -> Result<HttpConfig> {
+        let mut headers = http::HeaderMap::new();
+        for (name, value) in &self.headers {
+            let mut value = HeaderValue::from_str(value.trim())?;
+            value.set_sensitive(true);
+            headers.try_insert(HeaderName::try_from(name)?, value)?;
+        }
+        let auth = match &self.auth {
+            Some(AuthSection::GithubOidc { audience }) => {
+                let audience = audience.as_deref().filter(|audience| !audience.is_empty());
+                Some(UpstreamAuth::GithubOidc { audience: audience.unwrap_or(url).into() })
+            }
+            Some(AuthSection::UpstreamToken) | None => None,
+        };
+        Ok(HttpConfig {
+            url: url.parse()?,
+            headers,
+            auth,
+            ca_cert_file: self.ca_cert_file.clone(),
+            connect_timeout: self.connect_timeout.0.unwrap_or(DEFAULT_CONNECT_TIMEOUT),
+        })
+    }
+
+    fn launch(&self, inherited: &Inherited) -> Option<Launch> {
+        if let Some(image) = &self.container {
+            return Some(Launch::Image(ImageConfig {
+                runtime: inherited.runtime.clone(),
+                image: image.clone(),
+                entrypoint: self.entrypoint.clone(),
+                entrypoint_args: self.entrypoint_args.clone(),
+                mounts: self.mounts.clone(),
+                run_args: self.args.clone(),
+            }));
+        }
+        let program = self.command.clone()?;
+        let runtime = if program == inherited.runtime_name || program == inherited.runtime.program {
+            Some(inherited.runtime.clone())
+        } else {
+            let is_runtime = RUNTIMES.contains(&program.as_str());
+            is_runtime.then(|| Runtime { program: program.clone(), args: Vec::new() })
+        };
+        Some(match (runtime, self.args.split_first()) {
+            (Some(runtime), Some((verb, args))) if verb == "run" => {
+                Launch::ContainerRun { runtime, args: args.to_vec() }
+            }
+            _ => Launch::Command { program, args: self.args.clone() },
+        })
+    }
+
+    fn env(&self) -> IndexMap<String, Secret> {
+        let resolved = self.env.iter().filter_map(|(name, value)| {
+            let value = if value.is_empty() { env::var(name).ok()? } else { value.clone() };
+            secrets::hide_env(name, &value);
+            Some((name.clone(), Secret::new(value)))
+        });
+        resolved.collect()
+    }
+}
+
+fn allow_list(names: IndexSet<String>) -> AllowList {
+    if names.is_empty() || names.contains("*") { AllowList::All } else { AllowList::Only(names) }
+}
+
+fn variable(name: &str) -> Option<String> {
+    env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn or_variable(configured: Timeout, name: &str) -> Result<Option<Duration>> {
+    match (configured.0, variable(name)) {
+        (None, Some(text)) => {
+            Ok(Timeout::parse(&text).with_context(|| format!("{name}: {}", duration::EXPECTED))?.0)
+        }
+        (configured, _) => Ok(configured),
+    }
+}

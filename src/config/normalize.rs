@@ -1,0 +1,180 @@
+//! Brings every accepted spelling to the one that the schema describes.
+
+use std::collections::HashSet;
+
+use serde_json::Value;
+
+use super::report::{Finding, Findings, Trail};
+use super::schema::{closest, is_known_word};
+use super::syntax::Format;
+use super::tree::{Entry, Kind, Node};
+
+/// A variable is text, so in these it is read as a number or a boolean.
+const NOT_TEXT: [&str; 14] = [
+    "port",
+    "startupTimeout",
+    "toolTimeout",
+    "connectTimeout",
+    "sessionTimeout",
+    "keepaliveInterval",
+    "payloadSizeThreshold",
+    "maxMessageBytes",
+    "maxSessions",
+    "rate_limit_threshold",
+    "rate_limit_cooldown",
+    "required",
+    "dockerless",
+    "forcePublicRepos",
+];
+
+/// In these, YAML's unquoted `8080` or `true` means that text.
+const ALWAYS_TEXT: [&str; 5] = ["env", "headers", "args", "entrypointArgs", "claims"];
+
+/// Members that hold settings, rather than names chosen by the user.
+const SECTIONS: [&str; 6] = ["auth", "login", "opentelemetry", "trust", "authServer", "providers"];
+
+pub fn apply(root: &mut Node, text: &str, findings: &mut Findings) {
+    let speller = Speller { format: findings.format, text };
+    rename(root, "servers", "mcpServers");
+    speller.settings(root);
+    if let Some(gateway) = root.get_mut("gateway") {
+        if speller.format == Format::Toml {
+            rename(gateway, "tracing", "opentelemetry");
+        }
+        speller.settings(gateway);
+        for agent in gateway.get_mut("agentPolicies").into_iter().flat_map(Node::entries_mut) {
+            policy_aliases(&mut agent.value);
+        }
+    }
+    for server in root.get_mut("mcpServers").into_iter().flat_map(Node::entries_mut) {
+        speller.server(&mut server.value);
+    }
+    drop_duplicates(root, &Trail::default(), findings);
+}
+
+struct Speller<'a> {
+    format: Format,
+    text: &'a str,
+}
+
+impl Speller<'_> {
+    fn server(&self, server: &mut Node) {
+        if let Some(kind) = server.get_mut("type").filter(|kind| kind.to_value() == "local") {
+            kind.kind = Kind::Scalar("stdio".into());
+        }
+        for (snake, camel) in [("connect_timeout", "connectTimeout"), ("tool_timeout", "toolTimeout")] {
+            if server.get_mut(camel).is_none() {
+                rename(server, snake, camel);
+            } else if let Kind::Map(entries) = &mut server.kind {
+                entries.retain(|entry| entry.key != snake);
+            }
+        }
+        if self.format == Format::Toml {
+            rename(server, "guard_policies", "guard-policies");
+        }
+        self.settings(server);
+        if let Some(policies) = server.get_mut("guard-policies") {
+            guard_policies(policies);
+        }
+    }
+
+    fn settings(&self, section: &mut Node) {
+        section.items_mut().iter_mut().for_each(|item| self.settings(item));
+        for entry in section.entries_mut() {
+            if self.format == Format::Toml {
+                let camel = camel_case(&entry.key);
+                if is_known_word(&camel) {
+                    entry.key = camel;
+                }
+            }
+            let (key, value) = (entry.key.as_str(), &mut entry.value);
+            if SECTIONS.contains(&key) {
+                self.settings(value);
+            } else if NOT_TEXT.contains(&key) {
+                read_variable_as_literal(value);
+            } else if ALWAYS_TEXT.contains(&key) && self.format == Format::Yaml {
+                value.items_mut().iter_mut().for_each(|item| self.read_as_text(item));
+                value.entries_mut().iter_mut().for_each(|each| self.read_as_text(&mut each.value));
+            }
+        }
+    }
+
+    fn read_as_text(&self, node: &mut Node) {
+        if let Kind::Scalar(Value::Number(_) | Value::Bool(_)) = node.kind
+            && let Some(written) = self.text.get(node.span.clone())
+        {
+            node.kind = Kind::Scalar(written.trim().into());
+        }
+    }
+}
+
+fn read_variable_as_literal(node: &mut Node) {
+    if let Kind::Expanded(text) = &node.kind
+        && let Ok(literal @ (Value::Number(_) | Value::Bool(_))) = serde_json::from_str(text)
+    {
+        node.kind = Kind::Scalar(literal);
+    }
+}
+
+/// Accepts one wrapping object, and an `allow-only` policy without its name.
+fn guard_policies(policies: &mut Node) {
+    const NAMES: [&str; 2] = ["allow-only", "write-sink"];
+    policy_aliases(policies);
+    if let [wrapper] = policies.entries_mut()
+        && closest(&wrapper.key, NAMES).is_none()
+    {
+        let inner = &mut wrapper.value;
+        policy_aliases(inner);
+        if NAMES.iter().chain(&["repos"]).any(|key| inner.get_mut(key).is_some()) {
+            *policies = inner.clone();
+        }
+    }
+    if policies.get_mut("repos").is_some() {
+        let named = Entry::new("allow-only".into(), policies.span.clone(), policies.clone());
+        policies.kind = Kind::Map(vec![named]);
+        policy_aliases(policies);
+    }
+}
+
+fn policy_aliases(policies: &mut Node) {
+    rename(policies, "allowonly", "allow-only");
+    rename(policies, "writesink", "write-sink");
+    if let Some(policy) = policies.get_mut("allow-only") {
+        rename(policy, "integrity", "min-integrity");
+    }
+}
+
+fn rename(map: &mut Node, alias: &str, canonical: &str) {
+    for entry in map.entries_mut().iter_mut().filter(|entry| entry.key == alias) {
+        entry.key = canonical.into();
+    }
+}
+
+fn camel_case(snake: &str) -> String {
+    let mut words = snake.split('_');
+    let mut camel = words.next().unwrap_or_default().to_owned();
+    for mut word in words.map(str::chars) {
+        camel.extend(word.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(word));
+    }
+    camel
+}
+
+fn drop_duplicates(node: &mut Node, trail: &Trail, findings: &mut Findings) {
+    for (index, item) in node.items_mut().iter_mut().enumerate() {
+        drop_duplicates(item, &trail.index(index), findings);
+    }
+    let Kind::Map(entries) = &mut node.kind else { return };
+    let mut seen = HashSet::new();
+    entries.retain_mut(|entry| {
+        let trail = trail.key(&entry.written);
+        let is_first = seen.insert(entry.key.clone());
+        if is_first {
+            drop_duplicates(&mut entry.value, &trail, findings);
+        } else {
+            let message = format!("duplicate key `{}`", trail.last());
+            let help = "it is set earlier, by this name or another spelling; keep one of the two";
+            findings.error(Finding::at(&entry.key_span, &trail, message, help));
+        }
+        is_first
+    });
+}

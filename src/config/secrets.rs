@@ -1,0 +1,96 @@
+//! Which parts of a config are secret.
+
+use serde_json::Value;
+use url::Url;
+
+use super::tree::{items, members};
+use crate::secret::hide;
+
+/// The runner's public facts, and the GitHub server's switches. Hiding `owner/repo` would garble logs.
+const PUBLIC_GITHUB_NAMES: &str = "ACTION ACTIONS ACTOR ACTOR_ID BASE_REF EVENT_NAME FEATURES \
+    HEAD_REF HOST JOB LOCKDOWN_MODE READ_ONLY REF REF_NAME REF_TYPE REPOSITORY REPOSITORY_ID \
+    REPOSITORY_OWNER REPOSITORY_OWNER_ID RUN_ATTEMPT RUN_ID RUN_NUMBER SHA TOOLS TOOLSETS \
+    TRIGGERING_ACTOR WORKFLOW WORKFLOW_REF WORKFLOW_SHA";
+const PUBLIC_NAMES: [&str; 5] =
+    ["DEFAULT_BRANCH", "RUNNER_ARCH", "RUNNER_ENVIRONMENT", "RUNNER_NAME", "RUNNER_OS"];
+const SECRET_WORDS: [&str; 6] = ["TOKEN", "SECRET", "KEY", "PASS", "CREDENTIAL", "WEBHOOK"];
+
+/// Runs before any check, so `document` may have any shape.
+pub fn hide_all(document: &Value) {
+    let gateway = &document["gateway"];
+    for key in ["agentId", "agentIds", "apiKey"] {
+        hide_strings(&gateway[key]);
+    }
+    members(&gateway["agentPolicies"]).for_each(|(key, _)| hide(key));
+    hide_strings(&gateway["opentelemetry"]["headers"]);
+    hide_url_parts(&gateway["opentelemetry"]["endpoint"]);
+    hide_strings(&gateway["authServer"]["signingKey"]);
+    hide_url_parts(&gateway["authServer"]["store"]);
+    for (_, provider) in items(&gateway["authServer"]["providers"]) {
+        hide_strings(&provider["clientSecret"]);
+    }
+    for (_, server) in members(&document["mcpServers"]) {
+        hide_strings(&server["headers"]);
+        hide_url_parts(&server["url"]);
+        for (name, value) in members(&server["env"]) {
+            hide_env(name, value.as_str().unwrap_or_default());
+        }
+        // As in `-e TOKEN=…` and `--api-key=…`.
+        let arguments = items(&server["args"]).chain(items(&server["entrypointArgs"]));
+        for (name, value) in arguments.filter_map(|(_, each)| each.as_str()?.split_once('=')) {
+            hide_if_named_secret(name, value);
+        }
+    }
+}
+
+/// A server's variable is secret unless it is plainly public.
+pub fn hide_env(name: &str, value: &str) {
+    let is_public_name = PUBLIC_NAMES.contains(&name)
+        || name
+            .strip_prefix("GITHUB_")
+            .is_some_and(|rest| PUBLIC_GITHUB_NAMES.split(' ').any(|public| public == rest));
+    // Base64 can start with `/`, and a webhook's URL is its password.
+    let is_location = !is_named_secret(name) && (is_plain_path(value) || is_plain_url(value));
+    if !is_public_name && !is_location {
+        hide(value);
+    }
+}
+
+pub fn hide_if_named_secret(name: &str, value: &str) {
+    if is_named_secret(name) {
+        hide(value);
+    }
+}
+
+fn is_named_secret(name: &str) -> bool {
+    let name = name.to_ascii_uppercase();
+    SECRET_WORDS.iter().any(|word| name.contains(word))
+        && !["FILE", "PATH", "DIR"].iter().any(|ending| name.ends_with(ending))
+}
+
+fn is_plain_path(value: &str) -> bool {
+    value.starts_with('/') && !value.contains(['\n', '+', '='])
+}
+
+fn is_plain_url(value: &str) -> bool {
+    (value.starts_with("https://") || value.starts_with("http://"))
+        && !value.contains(|c: char| matches!(c, '@' | '?' | '#' | ';') || c.is_whitespace())
+}
+
+fn hide_strings(value: &Value) {
+    match value {
+        Value::String(text) => hide(text),
+        Value::Array(items) => items.iter().for_each(hide_strings),
+        Value::Object(members) => members.values().for_each(hide_strings),
+        _ => {}
+    }
+}
+
+fn hide_url_parts(value: &Value) {
+    let Some(url) = value.as_str().and_then(|text| Url::parse(text).ok()) else { return };
+    url.password().into_iter().for_each(hide);
+    for pair in url.query().unwrap_or_default().split('&') {
+        hide(pair.split_once('=').map_or(pair, |(_, encoded)| encoded));
+    }
+    url.query_pairs().for_each(|(_, decoded)| hide(&decoded));
+}
