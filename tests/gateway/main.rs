@@ -6,4 +6,13 @@
     reason = "a panic is how a test fails"
 )]
 
+mod allowed_tools;
+mod children;
+mod hosts;
+mod keys;
+mod routes;
+mod shutdown;
+mod startup;
 mod support;
+mod timeouts;
+mod tls;

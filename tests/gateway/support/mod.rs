@@ -32,7 +32,7 @@ pub use self::http::{Request, Response};
 pub use self::server::http::Override;
 pub use self::server::{Era, Flavour, Hold, Options, Received};
 pub use self::tls::Authority;
-pub use self::upstream::{Upstream, is_running, status, stdio_server, test_server};
+pub use self::upstream::{Upstream, is_running, started_pids, status, stdio_server, test_server};
 pub use self::wait::{eventually, soon};
 
 #[track_caller]

@@ -202,3 +202,12 @@ pub fn is_running(pid: u64) -> bool {
         && !std::fs::read_to_string(format!("/proc/{pid}/stat"))
             .is_ok_and(|stat| stat.contains(") Z "))
 }
+
+/// The processes that `--pid-file` has recorded in this file, oldest first.
+pub fn started_pids(file: impl AsRef<Path>) -> Vec<u64> {
+    std::fs::read_to_string(file)
+        .unwrap()
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect()
+}

@@ -252,6 +252,7 @@ async fn answer(mut call: Call) -> Response {
                 (Flavour::Sse, StatusCode::OK) => {
                     events(&server, stream::iter([event(response.text)]))
                 }
+                _ if server.options.chunk_seed.is_none() => json(status, response.text),
                 _ => json(status, String::new())
                     .map(|_| body(&server, stream::iter([response.text]))),
             };
