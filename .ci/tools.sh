@@ -1,0 +1,41 @@
+# shellcheck shell=bash
+# Installs what the checks need beyond Rust, Python and npm, and puts it on PATH. Source it from the
+# repository's root. What is already there is left alone.
+
+install_system_packages() {
+  local entry missing=() sudo=()
+  # COMMAND:PACKAGE
+  for entry in curl:curl jq:jq podman:podman runc:runc; do
+    command -v "${entry%:*}" >/dev/null || missing+=("${entry#*:}")
+  done
+  ((${#missing[@]})) || return 0
+  ((EUID == 0)) || sudo=(sudo)
+  "${sudo[@]}" apt-get update -qq
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq "${missing[@]}"
+}
+
+install_python_packages() {
+  local pins venv
+  pins=$(sha256sum <.ci/requirements.txt)
+  venv=${XDG_CACHE_HOME:-$HOME/.cache}/mcp-gateway-ci/python-${pins:0:16}
+  if [[ ! -e $venv/complete ]]; then
+    python3 -m venv --clear "$venv"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
+    touch "$venv/complete"
+  fi
+  PATH=$venv/bin:$PATH
+}
+
+# Node finds packages only beside the code that imports them. Node 22 itself is one of them.
+install_node_packages() {
+  local modules=$PWD/tests/e2e/node_modules
+  if ! cmp --silent tests/e2e/package-lock.json "$modules/.installed-lock"; then
+    npm ci --prefix tests/e2e --loglevel error
+    cp tests/e2e/package-lock.json "$modules/.installed-lock"
+  fi
+  PATH=$modules/.bin:$PATH
+}
+
+install_system_packages
+install_python_packages
+install_node_packages
