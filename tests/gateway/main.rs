@@ -8,10 +8,17 @@
 
 mod allowed_tools;
 mod children;
+mod demo;
 mod hosts;
 mod keys;
+mod oidc_local;
+mod oidc_requests;
+mod oidc_start;
+mod oidc_tokens;
 mod routes;
 mod shutdown;
+mod start;
+mod start_stop;
 mod startup;
 mod support;
 mod timeouts;

@@ -38,6 +38,10 @@ impl ActionsOidc {
             (Some(_), None) => return Err(OidcUnavailable::only_one_missing(TOKEN_VARIABLE)),
             (None, None) => return Err(OidcUnavailable::both_missing()),
         };
+        Self::from_variables(&url, request_token)
+    }
+
+    fn from_variables(url: &str, request_token: String) -> Result<Arc<Self>, OidcUnavailable> {
         secret::hide(&request_token);
         if !request_token.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err(OidcUnavailable::unusable(
@@ -45,7 +49,7 @@ impl ActionsOidc {
                 "is not a bearer token",
             ));
         }
-        let url = Url::parse(&url)
+        let url = Url::parse(url)
             .ok()
             .filter(|url| matches!(url.scheme(), "http" | "https"))
             .ok_or_else(|| OidcUnavailable::unusable(URL_VARIABLE, "is not an HTTP URL"))?;
@@ -77,4 +81,43 @@ impl ActionsOidc {
 pub(super) fn variable(name: &str) -> Option<String> {
     let value = std::env::var(name).ok()?;
     Some(value.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(url: &str, token: &str) -> Option<String> {
+        let unavailable = ActionsOidc::from_variables(url, token.into()).err()?;
+        Some(unavailable.explain("docs"))
+    }
+
+    #[test]
+    fn the_request_token_goes_only_over_tls_or_to_this_machine() {
+        let token = "a-request-token";
+        for url in [
+            "https://tokens.test/?v=1",
+            "http://127.0.0.1:1/",
+            "http://host.docker.internal/",
+        ] {
+            assert_eq!(refusal(url, token), None);
+        }
+        assert!(
+            refusal("http://tokens.test/", token)
+                .unwrap()
+                .contains("plain HTTP")
+        );
+        assert!(
+            refusal("tokens.test", token)
+                .unwrap()
+                .contains("is not an HTTP URL")
+        );
+    }
+
+    #[test]
+    fn a_malformed_request_token_is_refused_without_being_shown() {
+        let refusal = refusal("https://tokens.test/", "first-half\nsecond-half").unwrap();
+        assert!(refusal.contains("ACTIONS_ID_TOKEN_REQUEST_TOKEN is not a bearer token"));
+        assert!(!refusal.contains("-half"));
+    }
 }

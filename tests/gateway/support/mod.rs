@@ -18,9 +18,11 @@
 mod client;
 mod gateway;
 mod http;
+mod job;
 #[path = "../../server/mcp/mod.rs"]
 pub mod server;
 mod tls;
+pub mod token_endpoint;
 mod upstream;
 mod wait;
 
@@ -29,9 +31,11 @@ pub use serde_json::{Value, json};
 pub use self::client::{Client, RpcError};
 pub use self::gateway::{Exit, Gateway, Launch};
 pub use self::http::{Request, Response};
+pub use self::job::{Job, Step};
 pub use self::server::http::Override;
 pub use self::server::{Era, Flavour, Hold, Options, Received};
 pub use self::tls::Authority;
+pub use self::token_endpoint::TokenEndpoint;
 pub use self::upstream::{Upstream, is_running, started_pids, status, stdio_server, test_server};
 pub use self::wait::{eventually, soon};
 
