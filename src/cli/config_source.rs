@@ -22,8 +22,12 @@ impl ConfigArgs {
     pub fn read(&self) -> Result<Source> {
         if self.config.as_os_str() == "-" {
             let stdin = std::io::stdin();
-            ensure!(!stdin.is_terminal(), "stdin is a terminal: pipe a config in, or name a file");
-            return read_bounded("<stdin>".into(), stdin).context("cannot read the config on stdin");
+            ensure!(
+                !stdin.is_terminal(),
+                "stdin is a terminal: pipe a config in, or name a file"
+            );
+            return read_bounded("<stdin>".into(), stdin)
+                .context("cannot read the config on stdin");
         }
         let name = self.config.display().to_string();
         // Such a name may hold secrets, so it is not repeated.
@@ -40,7 +44,9 @@ impl ConfigArgs {
 /// Reads one byte past the limit, which is enough for `load` to refuse an endless input.
 fn read_bounded(name: String, input: impl Read) -> std::io::Result<Source> {
     let mut bytes = Vec::new();
-    input.take(config::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    input
+        .take(config::MAX_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)?;
     Ok(Source { name, bytes })
 }
 
@@ -55,7 +61,11 @@ pub fn load_to_run(source: &Source, options: &Options) -> Result<Config> {
     };
     print(&loaded.warnings);
     print(&loaded.unenforced);
-    ensure!(loaded.unenforced.is_empty(), "refusing to start with {}", loaded.unenforced.first_paths());
+    ensure!(
+        loaded.unenforced.is_empty(),
+        "refusing to start with {}",
+        loaded.unenforced.first_paths()
+    );
     Ok(loaded.config)
 }
 

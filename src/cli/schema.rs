@@ -7,6 +7,10 @@ use std::process::ExitCode;
 pub struct Args {}
 
 pub fn run(_: Args) -> anyhow::Result<ExitCode> {
-    writeln!(std::io::stdout(), "{:#}", crate::config::schema_for_editors())?;
+    writeln!(
+        std::io::stdout(),
+        "{:#}",
+        crate::config::schema_for_editors()
+    )?;
     Ok(ExitCode::SUCCESS)
 }

@@ -31,9 +31,17 @@ enum Format {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let source = args.config.read()?;
-    let options = Options { schema: args.config.schema, allow_command: args.allow_command, strict: false };
+    let options = Options {
+        schema: args.config.schema,
+        allow_command: args.allow_command,
+        strict: false,
+    };
     let (servers, is_runnable, diagnostics) = match config::load(&source, &options) {
-        Ok(Loaded { config, mut warnings, unenforced }) => {
+        Ok(Loaded {
+            config,
+            mut warnings,
+            unenforced,
+        }) => {
             let is_runnable = unenforced.is_empty();
             warnings.append(unenforced.into_warnings());
             (Some(config.servers.len()), is_runnable, warnings)
@@ -46,8 +54,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             config_source::print(&diagnostics);
             if let Some(count) = servers {
                 let plural = if count == 1 { "" } else { "s" };
-                let but = if is_runnable { "" } else { ", but `serve` and `start` would refuse it" };
-                writeln!(stdout, "{} is valid ({count} server{plural}){but}", inert(&source.name))?;
+                let but = if is_runnable {
+                    ""
+                } else {
+                    ", but `serve` and `start` would refuse it"
+                };
+                writeln!(
+                    stdout,
+                    "{} is valid ({count} server{plural}){but}",
+                    inert(&source.name)
+                )?;
             }
         }
         Format::Json => {
@@ -58,5 +74,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         Format::Github => write!(stdout, "{}", diagnostics.to_github())?,
     }
-    Ok(if servers.is_some() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if servers.is_some() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

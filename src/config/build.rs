@@ -86,7 +86,10 @@ struct Inherited {
 
 pub fn config(document: Value) -> Result<Config> {
     // serde's own message would quote the value.
-    let Document { mcp_servers, gateway } = serde_json::from_value(document)
+    let Document {
+        mcp_servers,
+        gateway,
+    } = serde_json::from_value(document)
         .map_err(|_| anyhow!("the config passed its schema but cannot be read; this is a bug"))?;
     let inherited = gateway.inherited()?;
     let mut servers = IndexMap::new();
@@ -95,21 +98,34 @@ pub fn config(document: Value) -> Result<Config> {
             servers.insert(name, server);
         }
     }
-    Ok(Config { servers, gateway: gateway.build()? })
+    Ok(Config {
+        servers,
+        gateway: gateway.build()?,
+    })
 }
 
 impl GatewaySection {
     fn inherited(&self) -> Result<Inherited> {
-        let configured = self.dockerless.then(|| "podman".into()).or(self.container_runtime.clone());
+        let configured = self
+            .dockerless
+            .then(|| "podman".into())
+            .or(self.container_runtime.clone());
         let runtime_name = match configured.or_else(|| variable("MCP_GATEWAY_CONTAINER_RUNTIME")) {
             None => "docker".into(),
             Some(name) if RUNTIMES.contains(&name.as_str()) => name,
             Some(_) => bail!("MCP_GATEWAY_CONTAINER_RUNTIME: expected docker or podman"),
         };
-        let program = self.container_runtime_command.as_ref().unwrap_or(&runtime_name).clone();
+        let program = self
+            .container_runtime_command
+            .as_ref()
+            .unwrap_or(&runtime_name)
+            .clone();
         Ok(Inherited {
             runtime_name,
-            runtime: Runtime { program, args: self.container_runtime_args.clone() },
+            runtime: Runtime {
+                program,
+                args: self.container_runtime_args.clone(),
+            },
             tool_timeout: or_variable(self.tool_timeout, "MCP_GATEWAY_TOOL_TIMEOUT")?
                 .unwrap_or(DEFAULT_TOOL_TIMEOUT),
         })
@@ -147,7 +163,10 @@ impl ServerSection {
     fn build(self, inherited: &Inherited) -> Result<Option<ServerConfig>> {
         let transport = match (&self.url, self.launch(inherited)) {
             (Some(url), _) => Transport::Http(self.http(url)?),
-            (None, Some(launch)) => Transport::Stdio(StdioConfig { launch, env: self.env() }),
+            (None, Some(launch)) => Transport::Stdio(StdioConfig {
+                launch,
+                env: self.env(),
+            }),
             (None, None) => return Ok(None),
         };
         Ok(Some(ServerConfig {
@@ -169,7 +188,9 @@ impl ServerSection {
         let auth = match &self.auth {
             Some(AuthSection::GithubOidc { audience }) => {
                 let audience = audience.as_deref().filter(|audience| !audience.is_empty());
-                Some(UpstreamAuth::GithubOidc { audience: audience.unwrap_or(url).into() })
+                Some(UpstreamAuth::GithubOidc {
+                    audience: audience.unwrap_or(url).into(),
+                })
             }
             Some(AuthSection::UpstreamToken) | None => None,
         };
@@ -198,19 +219,30 @@ impl ServerSection {
             Some(inherited.runtime.clone())
         } else {
             let is_runtime = RUNTIMES.contains(&program.as_str());
-            is_runtime.then(|| Runtime { program: program.clone(), args: Vec::new() })
+            is_runtime.then(|| Runtime {
+                program: program.clone(),
+                args: Vec::new(),
+            })
         };
         Some(match (runtime, self.args.split_first()) {
-            (Some(runtime), Some((verb, args))) if verb == "run" => {
-                Launch::ContainerRun { runtime, args: args.to_vec() }
-            }
-            _ => Launch::Command { program, args: self.args.clone() },
+            (Some(runtime), Some((verb, args))) if verb == "run" => Launch::ContainerRun {
+                runtime,
+                args: args.to_vec(),
+            },
+            _ => Launch::Command {
+                program,
+                args: self.args.clone(),
+            },
         })
     }
 
     fn env(&self) -> IndexMap<String, Secret> {
         let resolved = self.env.iter().filter_map(|(name, value)| {
-            let value = if value.is_empty() { env::var(name).ok()? } else { value.clone() };
+            let value = if value.is_empty() {
+                env::var(name).ok()?
+            } else {
+                value.clone()
+            };
             secrets::hide_env(name, &value);
             Some((name.clone(), Secret::new(value)))
         });
@@ -219,7 +251,11 @@ impl ServerSection {
 }
 
 fn allow_list(names: IndexSet<String>) -> AllowList {
-    if names.is_empty() || names.contains("*") { AllowList::All } else { AllowList::Only(names) }
+    if names.is_empty() || names.contains("*") {
+        AllowList::All
+    } else {
+        AllowList::Only(names)
+    }
 }
 
 fn variable(name: &str) -> Option<String> {
@@ -228,9 +264,9 @@ fn variable(name: &str) -> Option<String> {
 
 fn or_variable(configured: Timeout, name: &str) -> Result<Option<Duration>> {
     match (configured.0, variable(name)) {
-        (None, Some(text)) => {
-            Ok(Timeout::parse(&text).with_context(|| format!("{name}: {}", duration::EXPECTED))?.0)
-        }
+        (None, Some(text)) => Ok(Timeout::parse(&text)
+            .with_context(|| format!("{name}: {}", duration::EXPECTED))?
+            .0),
         (configured, _) => Ok(configured),
     }
 }

@@ -18,7 +18,11 @@ impl Timeout {
     pub fn parse(text: &str) -> Option<Self> {
         let duration = match text.trim() {
             "" => Duration::ZERO,
-            text => text.parse().map(Duration::from_secs).or(humantime::parse_duration(text)).ok()?,
+            text => text
+                .parse()
+                .map(Duration::from_secs)
+                .or(humantime::parse_duration(text))
+                .ok()?,
         };
         Some(Self((!duration.is_zero()).then(|| duration.min(LONGEST))))
     }

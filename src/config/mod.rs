@@ -57,7 +57,9 @@ pub fn load(source: &Source, options: &Options) -> Result<Loaded, Diagnostics> {
     };
     let text = syntax::decode(&source.bytes).map_err(|(read, fault)| without_tree(&read, fault))?;
     let format = Format::of(&text);
-    let written = format.parse(&text).map_err(|fault| without_tree(&text, fault))?;
+    let written = format
+        .parse(&text)
+        .map_err(|fault| without_tree(&text, fault))?;
 
     let mut findings = Findings::new(format);
     let mut root = written.clone();
@@ -84,12 +86,13 @@ fn check(root: &Node, options: &Options, findings: &mut Findings) -> Option<Conf
     let mut document = root.to_value();
     secrets::hide_all(&document);
     let report = &mut findings.about(root);
-    if let Some(file) = &options.schema {
-        schema::check_against_file(file, &document, report);
-    }
     schema::resolve_custom_types(&mut document, report);
     schema::check_built_in(&document, report);
     rules::check(&document, options, report);
+    // Last, so that where both schemas object, ours gives the advice.
+    if let Some(file) = &options.schema {
+        schema::check_against_file(file, &root.to_value(), report);
+    }
     if report.has_errors() {
         return None;
     }

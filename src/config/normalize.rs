@@ -31,10 +31,20 @@ const NOT_TEXT: [&str; 14] = [
 const ALWAYS_TEXT: [&str; 5] = ["env", "headers", "args", "entrypointArgs", "claims"];
 
 /// Members that hold settings, rather than names chosen by the user.
-const SECTIONS: [&str; 6] = ["auth", "login", "opentelemetry", "trust", "authServer", "providers"];
+const SECTIONS: [&str; 6] = [
+    "auth",
+    "login",
+    "opentelemetry",
+    "trust",
+    "authServer",
+    "providers",
+];
 
 pub fn apply(root: &mut Node, text: &str, findings: &mut Findings) {
-    let speller = Speller { format: findings.format, text };
+    let speller = Speller {
+        format: findings.format,
+        text,
+    };
     rename(root, "servers", "mcpServers");
     speller.settings(root);
     if let Some(gateway) = root.get_mut("gateway") {
@@ -42,11 +52,19 @@ pub fn apply(root: &mut Node, text: &str, findings: &mut Findings) {
             rename(gateway, "tracing", "opentelemetry");
         }
         speller.settings(gateway);
-        for agent in gateway.get_mut("agentPolicies").into_iter().flat_map(Node::entries_mut) {
+        for agent in gateway
+            .get_mut("agentPolicies")
+            .into_iter()
+            .flat_map(Node::entries_mut)
+        {
             policy_aliases(&mut agent.value);
         }
     }
-    for server in root.get_mut("mcpServers").into_iter().flat_map(Node::entries_mut) {
+    for server in root
+        .get_mut("mcpServers")
+        .into_iter()
+        .flat_map(Node::entries_mut)
+    {
         speller.server(&mut server.value);
     }
     drop_duplicates(root, &Trail::default(), findings);
@@ -59,10 +77,16 @@ struct Speller<'a> {
 
 impl Speller<'_> {
     fn server(&self, server: &mut Node) {
-        if let Some(kind) = server.get_mut("type").filter(|kind| kind.to_value() == "local") {
+        if let Some(kind) = server
+            .get_mut("type")
+            .filter(|kind| kind.to_value() == "local")
+        {
             kind.kind = Kind::Scalar("stdio".into());
         }
-        for (snake, camel) in [("connect_timeout", "connectTimeout"), ("tool_timeout", "toolTimeout")] {
+        for (snake, camel) in [
+            ("connect_timeout", "connectTimeout"),
+            ("tool_timeout", "toolTimeout"),
+        ] {
             if server.get_mut(camel).is_none() {
                 rename(server, snake, camel);
             } else if let Kind::Map(entries) = &mut server.kind {
@@ -79,7 +103,10 @@ impl Speller<'_> {
     }
 
     fn settings(&self, section: &mut Node) {
-        section.items_mut().iter_mut().for_each(|item| self.settings(item));
+        section
+            .items_mut()
+            .iter_mut()
+            .for_each(|item| self.settings(item));
         for entry in section.entries_mut() {
             if self.format == Format::Toml {
                 let camel = camel_case(&entry.key);
@@ -93,8 +120,14 @@ impl Speller<'_> {
             } else if NOT_TEXT.contains(&key) {
                 read_variable_as_literal(value);
             } else if ALWAYS_TEXT.contains(&key) && self.format == Format::Yaml {
-                value.items_mut().iter_mut().for_each(|item| self.read_as_text(item));
-                value.entries_mut().iter_mut().for_each(|each| self.read_as_text(&mut each.value));
+                value
+                    .items_mut()
+                    .iter_mut()
+                    .for_each(|item| self.read_as_text(item));
+                value
+                    .entries_mut()
+                    .iter_mut()
+                    .for_each(|each| self.read_as_text(&mut each.value));
             }
         }
     }
@@ -125,7 +158,11 @@ fn guard_policies(policies: &mut Node) {
     {
         let inner = &mut wrapper.value;
         policy_aliases(inner);
-        if NAMES.iter().chain(&["repos"]).any(|key| inner.get_mut(key).is_some()) {
+        if NAMES
+            .iter()
+            .chain(&["repos"])
+            .any(|key| inner.get_mut(key).is_some())
+        {
             *policies = inner.clone();
         }
     }
@@ -145,7 +182,11 @@ fn policy_aliases(policies: &mut Node) {
 }
 
 fn rename(map: &mut Node, alias: &str, canonical: &str) {
-    for entry in map.entries_mut().iter_mut().filter(|entry| entry.key == alias) {
+    for entry in map
+        .entries_mut()
+        .iter_mut()
+        .filter(|entry| entry.key == alias)
+    {
         entry.key = canonical.into();
     }
 }
@@ -154,7 +195,12 @@ fn camel_case(snake: &str) -> String {
     let mut words = snake.split('_');
     let mut camel = words.next().unwrap_or_default().to_owned();
     for mut word in words.map(str::chars) {
-        camel.extend(word.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(word));
+        camel.extend(
+            word.next()
+                .map(|first| first.to_ascii_uppercase())
+                .into_iter()
+                .chain(word),
+        );
     }
     camel
 }
@@ -163,7 +209,9 @@ fn drop_duplicates(node: &mut Node, trail: &Trail, findings: &mut Findings) {
     for (index, item) in node.items_mut().iter_mut().enumerate() {
         drop_duplicates(item, &trail.index(index), findings);
     }
-    let Kind::Map(entries) = &mut node.kind else { return };
+    let Kind::Map(entries) = &mut node.kind else {
+        return;
+    };
     let mut seen = HashSet::new();
     entries.retain_mut(|entry| {
         let trail = trail.key(&entry.written);

@@ -4,15 +4,21 @@ use serde_json::Value;
 use url::Url;
 
 use super::tree::{items, members};
-use crate::secret::hide;
+use super::variables::leading_name;
+use crate::secret;
 
 /// The runner's public facts, and the GitHub server's switches. Hiding `owner/repo` would garble logs.
 const PUBLIC_GITHUB_NAMES: &str = "ACTION ACTIONS ACTOR ACTOR_ID BASE_REF EVENT_NAME FEATURES \
     HEAD_REF HOST JOB LOCKDOWN_MODE READ_ONLY REF REF_NAME REF_TYPE REPOSITORY REPOSITORY_ID \
     REPOSITORY_OWNER REPOSITORY_OWNER_ID RUN_ATTEMPT RUN_ID RUN_NUMBER SHA TOOLS TOOLSETS \
     TRIGGERING_ACTOR WORKFLOW WORKFLOW_REF WORKFLOW_SHA";
-const PUBLIC_NAMES: [&str; 5] =
-    ["DEFAULT_BRANCH", "RUNNER_ARCH", "RUNNER_ENVIRONMENT", "RUNNER_NAME", "RUNNER_OS"];
+const PUBLIC_NAMES: [&str; 5] = [
+    "DEFAULT_BRANCH",
+    "RUNNER_ARCH",
+    "RUNNER_ENVIRONMENT",
+    "RUNNER_NAME",
+    "RUNNER_OS",
+];
 const SECRET_WORDS: [&str; 6] = ["TOKEN", "SECRET", "KEY", "PASS", "CREDENTIAL", "WEBHOOK"];
 
 /// Runs before any check, so `document` may have any shape.
@@ -65,7 +71,9 @@ pub fn hide_if_named_secret(name: &str, value: &str) {
 fn is_named_secret(name: &str) -> bool {
     let name = name.to_ascii_uppercase();
     SECRET_WORDS.iter().any(|word| name.contains(word))
-        && !["FILE", "PATH", "DIR"].iter().any(|ending| name.ends_with(ending))
+        && !["FILE", "PATH", "DIR"]
+            .iter()
+            .any(|ending| name.ends_with(ending))
 }
 
 fn is_plain_path(value: &str) -> bool {
@@ -75,6 +83,14 @@ fn is_plain_path(value: &str) -> bool {
 fn is_plain_url(value: &str) -> bool {
     (value.starts_with("https://") || value.starts_with("http://"))
         && !value.contains(|c: char| matches!(c, '@' | '?' | '#' | ';') || c.is_whitespace())
+}
+
+/// The placeholder of an unset variable is no secret, and its error needs to show it.
+fn hide(value: &str) {
+    let token = value.strip_prefix("Bearer ").unwrap_or(value);
+    if leading_name(token).is_none_or(|name| name.len() + "${}".len() < token.len()) {
+        secret::hide(value);
+    }
 }
 
 fn hide_strings(value: &Value) {
@@ -87,7 +103,9 @@ fn hide_strings(value: &Value) {
 }
 
 fn hide_url_parts(value: &Value) {
-    let Some(url) = value.as_str().and_then(|text| Url::parse(text).ok()) else { return };
+    let Some(url) = value.as_str().and_then(|text| Url::parse(text).ok()) else {
+        return;
+    };
     url.password().into_iter().for_each(hide);
     for pair in url.query().unwrap_or_default().split('&') {
         hide(pair.split_once('=').map_or(pair, |(_, encoded)| encoded));

@@ -33,7 +33,12 @@ pub struct Entry {
 
 impl Entry {
     pub fn new(key: String, key_span: Span, value: Node) -> Self {
-        Self { written: key.clone(), key, key_span, value }
+        Self {
+            written: key.clone(),
+            key,
+            key_span,
+            value,
+        }
     }
 }
 
@@ -53,7 +58,10 @@ impl Node {
     }
 
     pub fn get_mut(&mut self, key: &str) -> Option<&mut Node> {
-        self.entries_mut().iter_mut().find(|entry| entry.key == key).map(|entry| &mut entry.value)
+        self.entries_mut()
+            .iter_mut()
+            .find(|entry| entry.key == key)
+            .map(|entry| &mut entry.value)
     }
 
     pub fn to_value(&self) -> Value {
@@ -61,9 +69,10 @@ impl Node {
             Kind::Scalar(value) => value.clone(),
             Kind::Expanded(text) => text.as_str().into(),
             Kind::List(items) => items.iter().map(Self::to_value).collect(),
-            Kind::Map(entries) => {
-                entries.iter().map(|entry| (entry.key.clone(), entry.value.to_value())).collect()
-            }
+            Kind::Map(entries) => entries
+                .iter()
+                .map(|entry| (entry.key.clone(), entry.value.to_value()))
+                .collect(),
         }
     }
 }
@@ -74,18 +83,33 @@ pub struct Lookup<'a>(IndexMap<*const Entry, IndexMap<&'a str, &'a Entry>>);
 
 impl<'a> Lookup<'a> {
     pub fn find(&mut self, entries: &'a [Entry], key: &str) -> Option<&'a Entry> {
-        let index = || entries.iter().map(|entry| (entry.key.as_str(), entry)).collect();
-        self.0.entry(entries.as_ptr()).or_insert_with(index).get(key).copied()
+        let index = || {
+            entries
+                .iter()
+                .map(|entry| (entry.key.as_str(), entry))
+                .collect()
+        };
+        self.0
+            .entry(entries.as_ptr())
+            .or_insert_with(index)
+            .get(key)
+            .copied()
     }
 }
 
 /// The members of `value`, or none when it is not an object.
 pub fn members(value: &Value) -> impl Iterator<Item = (&str, &Value)> {
-    value.as_object().into_iter().flatten().map(|(key, value)| (key.as_str(), value))
+    value
+        .as_object()
+        .into_iter()
+        .flatten()
+        .map(|(key, value)| (key.as_str(), value))
 }
 
 /// The items of `value` with their indexes as path segments, or none when it is not a list.
 pub fn items(value: &Value) -> impl Iterator<Item = (String, &Value)> {
     let items = value.as_array().into_iter().flatten();
-    items.enumerate().map(|(index, item)| (index.to_string(), item))
+    items
+        .enumerate()
+        .map(|(index, item)| (index.to_string(), item))
 }

@@ -37,7 +37,12 @@ pub fn find(document: &Value, report: &mut Report<'_>) {
     find_in(&document["gateway"], &["gateway"], &IN_GATEWAY, report);
     for (name, server) in members(&document["mcpServers"]) {
         find_in(server, &["mcpServers", name], &IN_SERVER, report);
-        find_in(&server["auth"], &["mcpServers", name, "auth"], &IN_AUTH, report);
+        find_in(
+            &server["auth"],
+            &["mcpServers", name, "auth"],
+            &IN_AUTH,
+            report,
+        );
     }
 }
 

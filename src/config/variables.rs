@@ -8,8 +8,14 @@ use super::{MAX_BYTES, secrets};
 
 /// Other tools' placeholders, which stay as they are, and what to do about each.
 const FOREIGN: [(&str, &str); 3] = [
-    ("${{", "Actions expands ${{ }} only in workflow files; set a variable and write ${NAME}"),
-    ("${input:", "only VS Code asks for inputs; set a variable and write ${NAME}"),
+    (
+        "${{",
+        "Actions expands ${{ }} only in workflow files; set a variable and write ${NAME}",
+    ),
+    (
+        "${input:",
+        "only VS Code asks for inputs; set a variable and write ${NAME}",
+    ),
     ("${env:", "write ${NAME} instead of ${env:NAME}"),
 ];
 
@@ -66,7 +72,9 @@ impl Expander<'_> {
         let mut copied = 0;
         let mut is_complete = true;
         for (start, _) in text.match_indices("${") {
-            let Some(name) = leading_name(&text[start..]) else { continue };
+            let Some(name) = leading_name(&text[start..]) else {
+                continue;
+            };
             match self.value(name) {
                 Ok(value) => expanded.extend([&text[copied..start], &value]),
                 Err((message, help)) => {
@@ -92,9 +100,10 @@ impl Expander<'_> {
                 format!("the environment variable {name} is not set"),
                 "export it, or in a workflow add it to the step's `env:`",
             ),
-            VarError::NotUnicode(_) => {
-                (format!("the environment variable {name} is not UTF-8"), "set it to text")
-            }
+            VarError::NotUnicode(_) => (
+                format!("the environment variable {name} is not UTF-8"),
+                "set it to text",
+            ),
         })?;
         self.added += value.len();
         secrets::hide_if_named_secret(name, &value);

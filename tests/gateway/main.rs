@@ -6,6 +6,7 @@
     reason = "a panic is how a test fails"
 )]
 
+mod config;
 mod allowed_tools;
 mod children;
 mod demo;

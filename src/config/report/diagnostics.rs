@@ -32,15 +32,28 @@ struct Diagnostic {
 }
 
 impl Diagnostics {
-    pub(in crate::config) fn locate(mut found: Vec<Finding>, file: &str, text: &str, root: Option<&Node>) -> Self {
+    pub(in crate::config) fn locate(
+        mut found: Vec<Finding>,
+        file: &str,
+        text: &str,
+        root: Option<&Node>,
+    ) -> Self {
         if found.is_empty() {
             return Self::default();
         }
-        found.sort_by_key(|each| (each.severity == Severity::Warning, each.span.as_ref().map(|span| span.start)));
+        found.sort_by_key(|each| {
+            (
+                each.severity == Severity::Warning,
+                each.span.as_ref().map(|span| span.start),
+            )
+        });
         let masked = Masked::new(text, root);
         let excerpt = |span| {
             let excerpt = masked.excerpt(&span);
-            Excerpt { parts: excerpt.parts.each_ref().map(|part| printable(part)), ..excerpt }
+            Excerpt {
+                parts: excerpt.parts.each_ref().map(|part| printable(part)),
+                ..excerpt
+            }
         };
         let omitted = found.len().saturating_sub(MAX_SHOWN);
         let shown = found.into_iter().take(MAX_SHOWN).map(|finding| Diagnostic {
@@ -51,7 +64,10 @@ impl Diagnostics {
             message: printable(&finding.message),
             help: finding.help.as_deref().map(printable),
         });
-        Self { shown: shown.collect(), omitted }
+        Self {
+            shown: shown.collect(),
+            omitted,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -63,7 +79,9 @@ impl Diagnostics {
     }
 
     pub fn into_warnings(mut self) -> Self {
-        self.shown.iter_mut().for_each(|each| each.severity = Severity::Warning);
+        self.shown
+            .iter_mut()
+            .for_each(|each| each.severity = Severity::Warning);
         self
     }
 
@@ -100,14 +118,22 @@ impl Diagnostics {
     }
 
     pub fn summary(&self) -> String {
-        let shown = self.shown.iter().map(|each| format!("{}: {}", each.place(), each.title()));
+        let shown = self
+            .shown
+            .iter()
+            .map(|each| format!("{}: {}", each.place(), each.title()));
         shown.chain(self.rest()).collect::<Vec<_>>().join("; ")
     }
 
     /// The paths of the first few, for a message that must stay short.
     pub fn first_paths(&self) -> String {
         const NAMED: usize = 5;
-        let paths: Vec<_> = self.shown.iter().take(NAMED).map(|each| each.path.as_str()).collect();
+        let paths: Vec<_> = self
+            .shown
+            .iter()
+            .take(NAMED)
+            .map(|each| each.path.as_str())
+            .collect();
         match self.len() - paths.len() {
             0 => paths.join(", "),
             more => format!("{} and {more} more", paths.join(", ")),
@@ -143,23 +169,56 @@ impl Diagnostic {
     }
 
     fn to_text(&self) -> String {
-        let level = if self.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
-        // The excerpt is masked and cut, so the column cannot be worked out from it.
-        let mut group = Group::with_title(level.primary_title(self.title())).element(Origin::path(self.place()));
-        if let Some(Excerpt { line, parts: [before, at, after], .. }) = &self.excerpt {
-            let underline = AnnotationKind::Primary.span(before.len()..before.len() + at.len());
-            let source = format!("{before}{at}{after}").replace("##[", "#_[");
-            group = group.element(Snippet::source(source).line_start(*line).annotation(underline));
-        }
+        let level = if self.severity == Severity::Error {
+            Level::ERROR
+        } else {
+            Level::WARNING
+        };
+        let group = Group::with_title(level.primary_title(self.title()));
+        let group = match &self.excerpt {
+            Some(Excerpt {
+                line,
+                parts: [before, at, after],
+                ..
+            }) => {
+                let underline = AnnotationKind::Primary.span(before.len()..before.len() + at.len());
+                let source = format!("{before}{at}{after}").replace("##[", "#_[");
+                group.element(
+                    Snippet::source(source)
+                        .path(&self.file)
+                        .line_start(*line)
+                        .annotation(underline),
+                )
+            }
+            None => group.element(Origin::path(&self.file)),
+        };
         let help = self.help.as_deref().map(|help| Level::HELP.message(help));
-        Renderer::plain().term_width(240).render(&[group.elements(help)])
+        let text = Renderer::plain()
+            .term_width(240)
+            .render(&[group.elements(help)]);
+        // The renderer counts the column in the excerpt, which is masked and cut.
+        let lines = text
+            .lines()
+            .enumerate()
+            .map(|(index, line)| match line.split_once("--> ") {
+                Some((indent, _)) if index == 1 => format!("{indent}--> {}", self.place()),
+                _ => line.to_owned(),
+            });
+        lines.collect::<Vec<_>>().join("\n")
     }
 
     fn to_github(&self) -> String {
         let data = |text: &str| text.replace('%', "%25").replace('\n', "%0A");
         let property = |text: &str| data(text).replace(':', "%3A").replace(',', "%2C");
-        let command = if self.severity == Severity::Error { "error" } else { "warning" };
-        let mut properties = format!("title={}", property(&format!("MCP gateway config, {}", self.place())));
+        let command = if self.severity == Severity::Error {
+            "error"
+        } else {
+            "warning"
+        };
+        let mut properties = format!(
+            "title={}",
+            property(&format!("MCP gateway config, {}", self.place()))
+        );
         // A name such as `<stdin>` is no file that an annotation could be attached to.
         if !self.file.starts_with('<') {
             properties += &format!(",file={}", property(&self.file));
@@ -167,15 +226,25 @@ impl Diagnostic {
                 properties += &format!(",line={},col={}", at.line, at.column);
             }
         }
-        let help = self.help.as_ref().map_or(String::new(), |help| format!("\nhelp: {help}"));
-        format!("::{command} {properties}::{}", data(&(self.title() + &help)))
+        let help = self
+            .help
+            .as_ref()
+            .map_or(String::new(), |help| format!("\nhelp: {help}"));
+        format!(
+            "::{command} {properties}::{}",
+            data(&(self.title() + &help))
+        )
     }
 }
 
 /// One bounded line, with no secret, terminal escape or `##[` command of the runner's.
 fn printable(text: &str) -> String {
-    let is_unsafe = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_unsafe =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let text = redact(text);
-    let line = text.chars().take(LONGEST_MESSAGE).map(|c| if is_unsafe(c) { '\u{fffd}' } else { c });
+    let line = text
+        .chars()
+        .take(LONGEST_MESSAGE)
+        .map(|c| if is_unsafe(c) { '\u{fffd}' } else { c });
     line.collect::<String>().replace("##[", "## [")
 }

@@ -1,5 +1,7 @@
 //! The line that a diagnostic shows. Everything is masked, except what is known to be no secret.
 
+use std::collections::HashSet;
+
 use serde_json::Value;
 
 use super::{Trail, in_toml};
@@ -34,7 +36,10 @@ pub struct Masked<'a> {
 impl<'a> Masked<'a> {
     /// Without a tree, only punctuation and the schema's own words are known to be safe.
     pub fn new(text: &'a str, root: Option<&Node>) -> Self {
-        let mut masked = Self { text, is_shown: vec![false; text.len()] };
+        let mut masked = Self {
+            text,
+            is_shown: vec![false; text.len()],
+        };
         masked.show_syntax();
         if let Some(root) = root {
             masked.node(root, &Trail::default(), false, true);
@@ -54,14 +59,30 @@ impl<'a> Masked<'a> {
     }
 
     fn show_syntax(&mut self) {
-        let toml_words: std::collections::HashSet<_> = BUILT_IN_WORDS.iter().map(|word| in_toml(word)).collect();
+        let toml_words: HashSet<_> = BUILT_IN_WORDS.iter().map(|word| in_toml(word)).collect();
+        let is_safe = |word: &str| {
+            is_known_word(word) || toml_words.contains(word) || ["-", "#", "//"].contains(&word)
+        };
         let mut start = 0;
         for piece in self.text.split_inclusive(|c| PUNCTUATION.contains(c)) {
             let word = piece.trim_end_matches(|c| PUNCTUATION.contains(c));
-            let is_safe = is_known_word(word) || toml_words.contains(word) || ["-", "#", "//"].contains(&word);
-            let from = if is_safe { start } else { start + word.len() };
+            let from = if is_safe(word) {
+                start
+            } else {
+                start + word.len()
+            };
+            self.set(from..start + piece.len(), true);
+            // A TOML header, such as `servers.docs.auth`.
+            if word.starts_with("servers.") || word.starts_with("gateway.") {
+                let mut at = start;
+                for (index, key) in word.split('.').enumerate() {
+                    let is_server_name = index == 1 && word.starts_with("servers.");
+                    self.set(at..at + key.len(), is_server_name || is_safe(key));
+                    self.set(at + key.len()..at + key.len() + 1, true);
+                    at += key.len() + 1;
+                }
+            }
             start += piece.len();
-            self.set(from..start, true);
         }
     }
 
@@ -78,12 +99,23 @@ impl<'a> Masked<'a> {
                     let key = entry.written.as_str();
                     self.show_only(&entry.key_span, trail.showable(key));
                     let is_public = may_be_public
-                        && PUBLIC.split(' ').any(|public| public == key || key.contains('_') && in_toml(public) == key);
-                    let holds_names = ["env", "header"].iter().any(|start| key.to_lowercase().starts_with(start));
-                    self.node(&entry.value, &trail.key(key), is_public, may_be_public && !holds_names);
+                        && PUBLIC.split(' ').any(|public| {
+                            public == key || key.contains('_') && in_toml(public) == key
+                        });
+                    let holds_names = ["env", "header"]
+                        .iter()
+                        .any(|start| key.to_lowercase().starts_with(start));
+                    self.node(
+                        &entry.value,
+                        &trail.key(key),
+                        is_public,
+                        may_be_public && !holds_names,
+                    );
                 }
             }
-            Kind::Scalar(Value::String(text)) if is_public && !text.contains(['=', ' ']) && !text.contains("://") => {
+            Kind::Scalar(Value::String(text))
+                if is_public && !text.contains(['=', ' ']) && !text.contains("://") =>
+            {
                 self.show_only(&node.span, text);
             }
             Kind::Scalar(Value::String(text)) => self.show_only(&node.span, harmless_start(text)),
@@ -95,7 +127,9 @@ impl<'a> Masked<'a> {
     /// Masks `span` but for its quotes and, where it starts so, `start`.
     fn show_only(&mut self, span: &Span, start: &str) {
         let written = self.text.get(span.clone()).unwrap_or_default();
-        let quoted = ['"', '\''].iter().find_map(|&quote| written.strip_prefix(quote)?.strip_suffix(quote));
+        let quoted = ['"', '\'']
+            .iter()
+            .find_map(|&quote| written.strip_prefix(quote)?.strip_suffix(quote));
         let inner = quoted.unwrap_or(written);
         let from = span.start + usize::from(quoted.is_some());
         self.set(from..from + inner.len(), false);
@@ -144,6 +178,12 @@ impl<'a> Masked<'a> {
 
 /// What can be shown of a private value: a URL's scheme, or one of the schema's own words.
 fn harmless_start(text: &str) -> &str {
-    let scheme = ["https://", "http://"].into_iter().find(|scheme| text.starts_with(scheme));
-    if is_known_word(text) { text } else { scheme.unwrap_or_default() }
+    let scheme = ["https://", "http://"]
+        .into_iter()
+        .find(|scheme| text.starts_with(scheme));
+    if is_known_word(text) {
+        text
+    } else {
+        scheme.unwrap_or_default()
+    }
 }

@@ -31,13 +31,31 @@ pub struct Finding {
 impl Finding {
     pub fn at(span: &Span, trail: &Trail, message: String, help: &str) -> Self {
         let (span, path, help) = (Some(span.clone()), trail.to_string(), Some(help.into()));
-        Self { severity: Severity::Error, span, path, message, help }
+        Self {
+            severity: Severity::Error,
+            span,
+            path,
+            message,
+            help,
+        }
     }
 }
 
 impl From<Fault> for Finding {
-    fn from(Fault { span, message, help }: Fault) -> Self {
-        Self { severity: Severity::Error, span, path: String::new(), message, help: Some(help.into()) }
+    fn from(
+        Fault {
+            span,
+            message,
+            help,
+        }: Fault,
+    ) -> Self {
+        Self {
+            severity: Severity::Error,
+            span,
+            path: String::new(),
+            message,
+            help: Some(help.into()),
+        }
     }
 }
 
@@ -54,18 +72,35 @@ pub struct Findings {
 impl Findings {
     pub fn new(format: Format) -> Self {
         let (errors, warnings, unenforced, settled, said) = Default::default();
-        Self { format, errors, warnings, unenforced, settled, said }
+        Self {
+            format,
+            errors,
+            warnings,
+            unenforced,
+            settled,
+            said,
+        }
     }
 
     pub fn error(&mut self, finding: Finding) {
-        let is_echo = finding.span.as_ref().is_some_and(|span| self.settled.contains(span));
-        if !is_echo && self.said.insert((finding.span.clone(), finding.message.clone())) {
+        let is_echo = finding
+            .span
+            .as_ref()
+            .is_some_and(|span| self.settled.contains(span));
+        if !is_echo
+            && self
+                .said
+                .insert((finding.span.clone(), finding.message.clone()))
+        {
             self.errors.push(finding);
         }
     }
 
     pub fn warn(&mut self, finding: Finding) {
-        self.warnings.push(Finding { severity: Severity::Warning, ..finding });
+        self.warnings.push(Finding {
+            severity: Severity::Warning,
+            ..finding
+        });
     }
 
     pub fn settle(&mut self, span: &Span) {
@@ -73,7 +108,11 @@ impl Findings {
     }
 
     pub fn about<'a>(&'a mut self, root: &'a Node) -> Report<'a> {
-        Report { findings: self, root, lookup: Lookup::default() }
+        Report {
+            findings: self,
+            root,
+            lookup: Lookup::default(),
+        }
     }
 }
 
@@ -101,7 +140,12 @@ impl Report<'_> {
         !self.findings.errors.is_empty()
     }
 
-    pub fn error<'h>(&mut self, at: Target<'_>, message: impl AsRef<str>, help: impl Into<Option<&'h str>>) {
+    pub fn error<'h>(
+        &mut self,
+        at: Target<'_>,
+        message: impl AsRef<str>,
+        help: impl Into<Option<&'h str>>,
+    ) {
         let finding = self.finding(at, message.as_ref(), help.into());
         let span = finding.span.clone();
         self.findings.error(finding);
@@ -130,11 +174,24 @@ impl Report<'_> {
             Target::Nowhere => (Trail::default(), None),
             Target::Key(path) | Target::Value(path) => {
                 let (trail, key, value) = self.follow(path);
-                (trail, Some(if matches!(at, Target::Key(_)) { key } else { value }))
+                (
+                    trail,
+                    Some(if matches!(at, Target::Key(_)) {
+                        key
+                    } else {
+                        value
+                    }),
+                )
             }
         };
         let (message, help) = (self.spell(message), help.map(|help| self.spell(help)));
-        Finding { severity: Severity::Error, span, path: trail.to_string(), message, help }
+        Finding {
+            severity: Severity::Error,
+            span,
+            path: trail.to_string(),
+            message,
+            help,
+        }
     }
 
     /// Goes as far along `path` as the user wrote it, and returns the spans of that key and value.
@@ -145,13 +202,21 @@ impl Report<'_> {
         for segment in path {
             (trail, key_span, node) = match &node.kind {
                 Kind::Map(entries) => match self.lookup.find(entries, segment) {
-                    Some(entry) => (trail.key(&entry.written), entry.key_span.clone(), &entry.value),
+                    Some(entry) => (
+                        trail.key(&entry.written),
+                        entry.key_span.clone(),
+                        &entry.value,
+                    ),
                     None => break,
                 },
-                Kind::List(items) => match segment.parse().ok().filter(|index| *index < items.len()) {
-                    Some(index) => (trail.index(index), items[index].span.clone(), &items[index]),
-                    None => break,
-                },
+                Kind::List(items) => {
+                    match segment.parse().ok().filter(|index| *index < items.len()) {
+                        Some(index) => {
+                            (trail.index(index), items[index].span.clone(), &items[index])
+                        }
+                        None => break,
+                    }
+                }
                 _ => break,
             };
         }
@@ -163,7 +228,13 @@ impl Report<'_> {
         if self.format() != Format::Toml {
             return text.into();
         }
-        let parts = text.split('`').map(|part| if is_known_word(part) { in_toml(part) } else { part.into() });
+        let parts = text.split('`').map(|part| {
+            if is_known_word(part) {
+                in_toml(part)
+            } else {
+                part.into()
+            }
+        });
         parts.collect::<Vec<_>>().join("`")
     }
 }

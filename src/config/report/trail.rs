@@ -23,22 +23,32 @@ impl Trail {
             whole if whole == written => whole.into(),
             start => format!("{start}***"),
         };
-        Self(Some(Rc::new(Step { parent: self.clone(), shown, is_index: false })))
+        Self(Some(Rc::new(Step {
+            parent: self.clone(),
+            shown,
+            is_index: false,
+        })))
     }
 
     pub fn index(&self, index: usize) -> Self {
-        Self(Some(Rc::new(Step { parent: self.clone(), shown: index.to_string(), is_index: true })))
+        Self(Some(Rc::new(Step {
+            parent: self.clone(),
+            shown: index.to_string(),
+            is_index: true,
+        })))
     }
 
     /// The start of a key under this path that is safe to show.
     pub fn showable<'k>(&self, key: &'k str) -> &'k str {
         if let Some(name) = leading_name(key) {
-            return &key[..name.len() + "${}".len()];
+            return &key[..(name.len() + "${}".len()).min(LONGEST_KEY_SHOWN)];
         }
         // The keys of `agentPolicies` are credentials, even where that word is misspelt.
         let parent = self.last();
         let is_near = || closest(parent, ["agentPolicies"]).is_some();
-        if parent.starts_with(['a', 'A']) && (is_near() || parent == "agents") || parent == "policies" {
+        if parent.starts_with(['a', 'A']) && (is_near() || parent == "agents")
+            || parent == "policies"
+        {
             return "";
         }
         // As in `TOKEN=…` or `Authorization: Bearer …`, written where only the name belongs.
@@ -56,8 +66,16 @@ impl fmt::Display for Trail {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0.as_deref() {
             None => Ok(()),
-            Some(Step { parent, shown, is_index: true }) => write!(f, "{parent}[{shown}]"),
-            Some(Step { parent: Trail(None), shown, .. }) => f.write_str(shown),
+            Some(Step {
+                parent,
+                shown,
+                is_index: true,
+            }) => write!(f, "{parent}[{shown}]"),
+            Some(Step {
+                parent: Trail(None),
+                shown,
+                ..
+            }) => f.write_str(shown),
             Some(Step { parent, shown, .. }) => write!(f, "{parent}.{shown}"),
         }
     }

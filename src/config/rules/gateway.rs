@@ -17,7 +17,12 @@ pub fn check(document: &Value, report: &mut Report<'_>) {
     agent_policies(document, report);
     tracing(&gateway["opentelemetry"], report);
     for (index, rule) in items(&gateway["trust"]) {
-        known_servers(&rule["servers"], &["gateway", "trust", &index, "servers"], document, report);
+        known_servers(
+            &rule["servers"],
+            &["gateway", "trust", &index, "servers"],
+            document,
+            report,
+        );
     }
     if gateway["dockerless"] == true && gateway["containerRuntime"] == "docker" {
         report.error(
@@ -36,18 +41,30 @@ pub fn require_in_full(document: &Value, report: &mut Report<'_>) {
     };
     let required: [(&[&str], _); 3] = [
         (&["port"], "add the port to listen on, such as 8080"),
-        (&["domain"], "add the host name that clients use, such as localhost"),
-        (&IDENTITY_KEYS, "add the key that clients send, or several in `agentIds`"),
+        (
+            &["domain"],
+            "add the host name that clients use, such as localhost",
+        ),
+        (
+            &IDENTITY_KEYS,
+            "add the key that clients send, or several in `agentIds`",
+        ),
     ];
     for (keys, help) in required {
         if keys.iter().all(|key| gateway.get(key).is_none()) {
-            report.error(Target::Key(&["gateway"]), format!("missing `{}`", keys[0]), help);
+            report.error(
+                Target::Key(&["gateway"]),
+                format!("missing `{}`", keys[0]),
+                help,
+            );
         }
     }
 }
 
 fn keys(gateway: &Value, report: &mut Report<'_>) {
-    let mut present = members(gateway).map(|(key, _)| key).filter(|key| IDENTITY_KEYS.contains(key));
+    let mut present = members(gateway)
+        .map(|(key, _)| key)
+        .filter(|key| IDENTITY_KEYS.contains(key));
     if let Some(first) = present.next() {
         for other in present {
             let message = format!("`{other}` cannot be used with `{first}`");
@@ -56,9 +73,16 @@ fn keys(gateway: &Value, report: &mut Report<'_>) {
         }
     }
     let mut check = |path: &[&str], key: &Value| {
-        if key.as_str().is_some_and(|key| key.trim() != key || key.contains(char::is_control)) {
+        if key
+            .as_str()
+            .is_some_and(|key| key.trim() != key || key.contains(char::is_control))
+        {
             let help = "remove control characters, and spaces or a line break at either end";
-            report.error(Target::Value(path), "no client could send this key in a header", help);
+            report.error(
+                Target::Value(path),
+                "no client could send this key in a header",
+                help,
+            );
         }
     };
     check(&["gateway", "agentId"], &gateway["agentId"]);
@@ -70,25 +94,43 @@ fn keys(gateway: &Value, report: &mut Report<'_>) {
 
 fn agent_policies(document: &Value, report: &mut Report<'_>) {
     let gateway = &document["gateway"];
-    let Some(policies) = gateway.get("agentPolicies").filter(|map| map.is_object()) else { return };
+    let Some(policies) = gateway.get("agentPolicies").filter(|map| map.is_object()) else {
+        return;
+    };
     let listed = items(&gateway["agentIds"]).map(|(_, key)| key);
-    let keys: HashSet<_> =
-        listed.chain([&gateway["agentId"], &gateway["apiKey"]]).filter_map(Value::as_str).collect();
+    let keys: HashSet<_> = listed
+        .chain([&gateway["agentId"], &gateway["apiKey"]])
+        .filter_map(Value::as_str)
+        .collect();
     for (index, key) in items(&gateway["agentIds"]) {
         if keys.len() > 1 && key.as_str().is_some_and(|key| policies.get(key).is_none()) {
             let at = Target::Value(&["gateway", "agentIds", &index]);
-            report.error(at, "this agent has no policy", "add an entry for it to `agentPolicies`");
+            report.error(
+                at,
+                "this agent has no policy",
+                "add an entry for it to `agentPolicies`",
+            );
         }
     }
     for (agent, policy) in members(policies) {
         let path = ["gateway", "agentPolicies", agent];
         if !keys.contains(agent) {
             let help = "use a key from `agentId` or `agentIds`";
-            report.error(Target::Key(&path), "this policy is for no configured agent", help);
+            report.error(
+                Target::Key(&path),
+                "this policy is for no configured agent",
+                help,
+            );
         }
-        known_servers(&policy["servers"], &[&path[..], &["servers"]].concat(), document, report);
-        let reachable: HashSet<_> =
-            items(&policy["servers"]).filter_map(|(_, name)| name.as_str()).collect();
+        known_servers(
+            &policy["servers"],
+            &[&path[..], &["servers"]].concat(),
+            document,
+            report,
+        );
+        let reachable: HashSet<_> = items(&policy["servers"])
+            .filter_map(|(_, name)| name.as_str())
+            .collect();
         for (server, _) in members(&policy["tools"]).filter(|(name, _)| !reachable.contains(name)) {
             report.error(
                 Target::Key(&[&path[..], &["tools", server]].concat()),
@@ -101,9 +143,16 @@ fn agent_policies(document: &Value, report: &mut Report<'_>) {
 
 fn known_servers(names: &Value, path: &[&str], document: &Value, report: &mut Report<'_>) {
     for (index, name) in items(names) {
-        if name.as_str().is_some_and(|name| document["mcpServers"].get(name).is_none()) {
+        if name
+            .as_str()
+            .is_some_and(|name| document["mcpServers"].get(name).is_none())
+        {
             let path = [path, &[&index]].concat();
-            report.error(Target::Value(&path), "no server has this name", "use one in `mcpServers`");
+            report.error(
+                Target::Value(&path),
+                "no server has this name",
+                "use one in `mcpServers`",
+            );
         }
     }
 }

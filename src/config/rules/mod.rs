@@ -12,7 +12,10 @@ use super::syntax::Format;
 use super::tree::{items, members};
 
 pub fn check(document: &Value, options: &Options, report: &mut Report<'_>) {
-    if document["mcpServers"].as_object().is_some_and(|servers| servers.is_empty()) {
+    if document["mcpServers"]
+        .as_object()
+        .is_some_and(|servers| servers.is_empty())
+    {
         let (at, message) = (Target::Key(&["mcpServers"]), "the config has no server");
         match report.format() {
             Format::Toml => report.error(at, message, "add a [servers.NAME] table"),
@@ -34,16 +37,30 @@ fn check_settings(section: &Value, path: &[&str], report: &mut Report<'_>) {
     let has_nul = |value: &Value| value.as_str().is_some_and(|text| text.contains('\0'));
     for (key, value) in members(section) {
         let path = [path, &[key]].concat();
-        let is_timeout = matches!(key.strip_suffix("Timeout"), Some("startup" | "tool" | "session" | "connect"));
+        let is_timeout = matches!(
+            key.strip_suffix("Timeout"),
+            Some("startup" | "tool" | "session" | "connect")
+        );
         if is_timeout && Timeout::from_value(value).is_none() {
-            report.error(Target::Value(&path), duration::EXPECTED, "the units are ms, s, m and h");
+            report.error(
+                Target::Value(&path),
+                duration::EXPECTED,
+                "the units are ms, s, m and h",
+            );
         }
         if has_nul(value) {
             report.error(Target::Value(&path), NUL, "remove it");
         }
         let named = members(value).map(|(name, value)| (name.to_owned(), value));
-        for (segment, _) in items(value).chain(named).filter(|(_, value)| has_nul(value)) {
-            report.error(Target::Value(&[&path[..], &[&segment]].concat()), NUL, "remove it");
+        for (segment, _) in items(value)
+            .chain(named)
+            .filter(|(_, value)| has_nul(value))
+        {
+            report.error(
+                Target::Value(&[&path[..], &[&segment]].concat()),
+                NUL,
+                "remove it",
+            );
         }
     }
 }

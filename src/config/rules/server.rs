@@ -13,11 +13,20 @@ use crate::net;
 const LONGEST_NAME: usize = 64;
 
 /// These frame the request, so a fixed value would corrupt it.
-const FRAMING_HEADERS: [&str; 4] = ["connection", "content-length", "transfer-encoding", "upgrade"];
+const FRAMING_HEADERS: [&str; 4] = [
+    "connection",
+    "content-length",
+    "transfer-encoding",
+    "upgrade",
+];
 
 pub fn check(name: &str, document: &Value, report: &mut Report<'_>) {
     let value = &document["mcpServers"][name];
-    let mut server = Server { name, value, report };
+    let mut server = Server {
+        name,
+        value,
+        report,
+    };
     server.name();
     if !value.is_object() {
         return;
@@ -43,7 +52,11 @@ impl Server<'_, '_> {
     }
 
     fn bad_key(&mut self, path: &[&str], message: &str, help: &str) {
-        self.report.error(Target::Key(&[&["mcpServers", self.name], path].concat()), message, help);
+        self.report.error(
+            Target::Key(&[&["mcpServers", self.name], path].concat()),
+            message,
+            help,
+        );
     }
 
     fn bad_value(&mut self, path: &[&str], message: &str, help: &str) {
@@ -55,10 +68,18 @@ impl Server<'_, '_> {
         let name = self.name;
         let is_valid = name.len() <= LONGEST_NAME
             && name.starts_with(|c: char| c.is_ascii_alphanumeric())
-            && name.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
+            && name
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
         if !is_valid {
-            let help = format!("use up to {LONGEST_NAME} letters, digits, `.`, `_` and `-`, starting with a letter or digit");
-            self.bad_key(&[], "this name cannot be part of a URL or a file name", &help);
+            let help = format!(
+                "use up to {LONGEST_NAME} letters, digits, `.`, `_` and `-`, starting with a letter or digit"
+            );
+            self.bad_key(
+                &[],
+                "this name cannot be part of a URL or a file name",
+                &help,
+            );
         } else if name.contains("___") {
             let help = "`___` separates a server from its tool on /mcp; use fewer underscores";
             self.bad_key(&[], "a server's name cannot hold `___`", help);
@@ -91,7 +112,11 @@ impl Server<'_, '_> {
         for (name, _) in members(&self.value["env"]) {
             if name.is_empty() || name.contains(['=', '\0']) {
                 let message = "a variable's name cannot be empty, or hold `=` or NUL";
-                self.bad_key(&["env", name], message, "the name is the key, and the rest its value");
+                self.bad_key(
+                    &["env", name],
+                    message,
+                    "the name is the key, and the rest its value",
+                );
             }
         }
         if self.has("working_directory") {
@@ -129,11 +154,18 @@ impl Server<'_, '_> {
                     self.bad_key(&at, "the gateway sets this header itself", "remove it");
                 }
                 Ok(name) if !seen.insert(name.clone()) => {
-                    self.bad_key(&at, "duplicate header", "header names ignore case; keep one");
+                    self.bad_key(
+                        &at,
+                        "duplicate header",
+                        "header names ignore case; keep one",
+                    );
                 }
                 Ok(_) => {}
             }
-            if value.as_str().is_some_and(|value| HeaderValue::from_str(value.trim()).is_err()) {
+            if value
+                .as_str()
+                .is_some_and(|value| HeaderValue::from_str(value.trim()).is_err())
+            {
                 let message = "a header's value cannot hold a line break or a control character";
                 self.bad_value(&at, message, "remove it, here or from the variable");
             }
@@ -152,10 +184,21 @@ impl Server<'_, '_> {
         let accept = policies["write-sink"]["accept"].as_array();
         if accept.is_some_and(|accept| accept.len() > 1 && accept.contains(&"*".into())) {
             let at = ["guard-policies", "write-sink", "accept"];
-            self.bad_value(&at, r#""*" must be the only entry"#, "remove it, or the others");
+            self.bad_value(
+                &at,
+                r#""*" must be the only entry"#,
+                "remove it, or the others",
+            );
         }
-        if self.value["guard"].as_str().is_some_and(|name| document["guards"].get(name).is_none()) {
-            self.bad_value(&["guard"], "no guard has this name", "define it under `guards`");
+        if self.value["guard"]
+            .as_str()
+            .is_some_and(|name| document["guards"].get(name).is_none())
+        {
+            self.bad_value(
+                &["guard"],
+                "no guard has this name",
+                "define it under `guards`",
+            );
         }
         let auth = &self.value["auth"];
         let mut providers = items(&document["gateway"]["authServer"]["providers"]);

@@ -23,9 +23,13 @@ type Fetched = Result<(Validator, Value), String>;
 pub fn resolve_custom_types(document: &mut Value, report: &mut Report<'_>) {
     let registered = document["customSchemas"].clone();
     let mut fetched = HashMap::<&str, Fetched>::new();
-    let Some(Value::Object(servers)) = document.get_mut("mcpServers") else { return };
+    let Some(Value::Object(servers)) = document.get_mut("mcpServers") else {
+        return;
+    };
     for (name, server) in servers {
-        let Some(kind) = server["type"].as_str().filter(|kind| !matches!(*kind, "stdio" | "http"))
+        let Some(kind) = server["type"]
+            .as_str()
+            .filter(|kind| !matches!(*kind, "stdio" | "http"))
         else {
             continue;
         };
@@ -37,7 +41,10 @@ pub fn resolve_custom_types(document: &mut Value, report: &mut Report<'_>) {
         if let Some(url) = url.as_str().filter(|url| url.starts_with("https://")) {
             let has_room = fetched.len() < MAX_SCHEMAS;
             let too_many = || Err(format!("a config may use at most {MAX_SCHEMAS} schemas"));
-            match fetched.entry(url).or_insert_with(|| if has_room { fetch(url) } else { too_many() }) {
+            match fetched
+                .entry(url)
+                .or_insert_with(|| if has_room { fetch(url) } else { too_many() })
+            {
                 Ok((validator, schema)) => {
                     for error in validator.iter_errors(server) {
                         explain::report(&error, schema, &["mcpServers", name], report);
@@ -62,14 +69,24 @@ pub fn resolve_custom_types(document: &mut Value, report: &mut Report<'_>) {
 }
 
 fn unknown_type(name: &str, kind: &str, registered: &Value, report: &mut Report<'_>) {
-    let known = ["stdio", "http"].into_iter().chain(members(registered).map(|(kind, _)| kind));
+    let known = ["stdio", "http"]
+        .into_iter()
+        .chain(members(registered).map(|(kind, _)| kind));
     let is_remote = kind == "sse" || kind.to_lowercase().contains("http");
-    let help = match if is_remote { Some("http") } else { closest(kind, known.take(MAX_SCHEMAS)) } {
+    let help = match if is_remote {
+        Some("http")
+    } else {
+        closest(kind, known.take(MAX_SCHEMAS))
+    } {
         Some(meant) => format!("did you mean `{meant}`?"),
         None => "register the type in `customSchemas`, with the URL of its schema".into(),
     };
     let message = r#"unknown server type: expected "stdio", "http" or a type in `customSchemas`"#;
-    report.error(Target::Value(&["mcpServers", name, "type"]), message, &*help);
+    report.error(
+        Target::Value(&["mcpServers", name, "type"]),
+        message,
+        &*help,
+    );
 }
 
 /// Keeps the keys of both built-in types, so that a misplaced `auth` is refused and not dropped.
@@ -90,15 +107,26 @@ fn as_plain_server(server: &Value) -> Option<Value> {
 fn fetch(url: &str) -> Fetched {
     let url = Url::parse(url).map_err(|error| error.to_string())?;
     let settings = net::fetch::settings(&url, FETCH_TIMEOUT);
-    let agent: ureq::Agent = settings.https_only(true).max_redirects(MAX_REDIRECTS).build().into();
-    let mut response = agent.get(url.as_str()).call().map_err(|error| match error {
-        ureq::Error::RequireHttpsOnly(_) => "it redirects to plain HTTP".into(),
-        error => error.to_string(),
-    })?;
+    let agent: ureq::Agent = settings
+        .https_only(true)
+        .max_redirects(MAX_REDIRECTS)
+        .build()
+        .into();
+    let mut response = agent
+        .get(url.as_str())
+        .call()
+        .map_err(|error| match error {
+            ureq::Error::RequireHttpsOnly(_) => "it redirects to plain HTTP".into(),
+            error => error.to_string(),
+        })?;
     if !response.status().is_success() {
         return Err(format!("the server answered {}", response.status()));
     }
-    let body = response.body_mut().with_config().limit(MAX_SCHEMA_BYTES).read_to_vec();
+    let body = response
+        .body_mut()
+        .with_config()
+        .limit(MAX_SCHEMA_BYTES)
+        .read_to_vec();
     let schema: Value = serde_json::from_slice(&body.map_err(|error| error.to_string())?)
         .map_err(|error| format!("it is not JSON ({error})"))?;
     if matches!(Draft::Draft7.detect(&schema), Draft::Draft4 | Draft::Draft6) {

@@ -44,7 +44,9 @@ fn read(file: &Path) -> Result<Value, String> {
 /// stripping leaves the one that the schema knows.
 fn with_defaults(document: &Value) -> Value {
     let mut copy = document.clone();
-    let gateway = copy.as_object_mut().map(|root| root.entry("gateway").or_insert(json!({})));
+    let gateway = copy
+        .as_object_mut()
+        .map(|root| root.entry("gateway").or_insert(json!({})));
     if let Some(Value::Object(gateway)) = gateway {
         gateway.entry("port").or_insert(8080.into());
         gateway.entry("domain").or_insert("localhost".into());
@@ -66,7 +68,10 @@ fn strip_extensions(document: &mut Value, validator: &Validator) {
             | ValidationErrorKind::UnevaluatedProperties { unexpected } = cause.kind()
             {
                 let path = explain::path_of(cause);
-                for key in unexpected.iter().filter(|key| defines(&BUILT_IN, &path, key)) {
+                for key in unexpected
+                    .iter()
+                    .filter(|key| defines(&BUILT_IN, &path, key))
+                {
                     extensions.push(match &path[..] {
                         // Such a schema has no form for the whole server.
                         [_, server] if key == "command" => ("/mcpServers".into(), server.clone()),
@@ -85,14 +90,24 @@ fn strip_extensions(document: &mut Value, validator: &Validator) {
 
 /// Whether `schema`, a part of the built-in one, names `key` in the object at `path`.
 fn defines(schema: &Value, path: &[String], key: &str) -> bool {
-    let referred = schema["$ref"].as_str().and_then(|to| BUILT_IN.pointer(to.strip_prefix('#')?));
+    let referred = schema["$ref"]
+        .as_str()
+        .and_then(|to| BUILT_IN.pointer(to.strip_prefix('#')?));
     let branches = items(&schema["allOf"]).map(|(_, branch)| &branch["then"]);
-    if referred.into_iter().chain(branches).any(|inner| defines(inner, path, key)) {
+    if referred
+        .into_iter()
+        .chain(branches)
+        .any(|inner| defines(inner, path, key))
+    {
         return true;
     }
     let Some((segment, rest)) = path.split_first() else {
         return schema["properties"].get(key).is_some();
     };
-    let inner = schema["properties"].get(segment).or(schema.get("additionalProperties"));
-    inner.or(schema.get("items")).is_some_and(|inner| defines(inner, rest, key))
+    let inner = schema["properties"]
+        .get(segment)
+        .or(schema.get("additionalProperties"));
+    inner
+        .or(schema.get("items"))
+        .is_some_and(|inner| defines(inner, rest, key))
 }

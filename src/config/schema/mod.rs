@@ -22,8 +22,12 @@ const EXTENSIONS: &str = include_str!("../../../schemas/extensions.patch.json");
 #[expect(clippy::expect_used, reason = "both files are compiled in")]
 static BUILT_IN: LazyLock<Value> = LazyLock::new(|| {
     let mut schema = serde_json::from_str(SPECIFICATION).expect("valid JSON");
-    merge_patch(&mut schema, &serde_json::from_str(EXTENSIONS).expect("valid JSON"));
-    schema["$comment"] = "The MCP Gateway Specification 1.17.0, with mcp-gateway's extensions.".into();
+    merge_patch(
+        &mut schema,
+        &serde_json::from_str(EXTENSIONS).expect("valid JSON"),
+    );
+    schema["$comment"] =
+        "The MCP Gateway Specification 1.17.0, with mcp-gateway's extensions.".into();
     schema
 });
 
@@ -61,7 +65,10 @@ fn allow_variables(schema: &mut Value) {
 
 /// A `$ref` never reads a file or the network.
 fn compile(schema: &Value) -> Result<Validator, String> {
-    jsonschema::options().offline().build(schema).map_err(|error| error.masked().to_string())
+    jsonschema::options()
+        .offline()
+        .build(schema)
+        .map_err(|error| error.masked().to_string())
 }
 
 /// RFC 7396.
@@ -97,7 +104,9 @@ pub fn is_known_word(word: &str) -> bool {
 
 /// Whether a server of the built-in `definition` may have `key`.
 fn server_has(definition: &str, key: &str) -> bool {
-    BUILT_IN["definitions"][definition]["properties"].get(key).is_some()
+    BUILT_IN["definitions"][definition]["properties"]
+        .get(key)
+        .is_some()
 }
 
 /// The candidate that `word` is most likely a misspelling of.
@@ -114,5 +123,6 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let near = scored.filter(|(distance, candidate)| {
         *distance <= candidate.len().max(3) / 3 || (word.len() >= 3 && candidate.starts_with(&word))
     });
-    near.min_by_key(|(distance, _)| *distance).map(|(_, candidate)| candidate)
+    near.min_by_key(|(distance, _)| *distance)
+        .map(|(_, candidate)| candidate)
 }

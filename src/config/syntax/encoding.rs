@@ -8,7 +8,14 @@ pub fn decode(bytes: &[u8]) -> Result<String, (String, Fault)> {
     if bytes.len() > MAX_BYTES {
         let message = format!("the config is larger than {} MiB", MAX_BYTES >> 20);
         let help = "check that this is the right file";
-        return Err((String::new(), Fault { span: None, message, help }));
+        return Err((
+            String::new(),
+            Fault {
+                span: None,
+                message,
+                help,
+            },
+        ));
     }
     let (text, is_whole) = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => (String::new(), false),
@@ -19,7 +26,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, (String, Fault)> {
             (valid.to_owned(), valid.len() == bytes.len())
         }
     };
-    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     if is_whole {
         return Ok(text);
     }

@@ -39,7 +39,11 @@ fn fault(error: &ParseError, text: &str) -> Fault {
         Some('“' | '”' | '‘' | '’') => r#"replace the curly quotes with straight ones (")"#,
         _ => r#"keys and text go in double quotes, with commas between entries and \\ for \"#,
     };
-    Fault::at(span, format!("invalid JSON: {}", error.kind().to_string().to_lowercase()), help)
+    Fault::at(
+        span,
+        format!("invalid JSON: {}", error.kind().to_string().to_lowercase()),
+        help,
+    )
 }
 
 fn node(ast: Ast<'_>, depth: usize) -> Result<Node, Fault> {

@@ -28,7 +28,11 @@ pub struct Fault {
 
 impl Fault {
     fn at(span: Span, message: impl Into<String>, help: &'static str) -> Self {
-        Self { span: Some(span), message: message.into(), help }
+        Self {
+            span: Some(span),
+            message: message.into(),
+            help,
+        }
     }
 
     fn too_deep(span: Span) -> Self {
@@ -44,7 +48,9 @@ impl Format {
     /// Told from the first line that is not a `#` comment, since a pipe has no file name.
     pub fn of(text: &str) -> Self {
         let mut lines = text.lines().map(str::trim);
-        let line = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or("");
+        let line = lines
+            .find(|line| !line.is_empty() && !line.starts_with('#'))
+            .unwrap_or("");
         let after_comment = text.trim_start().starts_with('#');
         if let Some(rest) = line.strip_prefix('[') {
             let is_header = !rest.trim_start().starts_with(['{', ']']) && rest.contains(']');
@@ -65,14 +71,20 @@ impl Format {
             Self::Yaml => yaml::parse(text)?,
         };
         match root {
-            Some(root @ Node { kind: Kind::Map(_), .. }) => Ok(root),
+            Some(
+                root @ Node {
+                    kind: Kind::Map(_), ..
+                },
+            ) => Ok(root),
             Some(root) => {
                 let message = "expected a JSON, TOML or YAML config that holds `mcpServers`";
                 Err(Fault::at(root.span, message, SMALLEST_CONFIG))
             }
-            None => {
-                Err(Fault { span: None, message: "the config is empty".into(), help: SMALLEST_CONFIG })
-            }
+            None => Err(Fault {
+                span: None,
+                message: "the config is empty".into(),
+                help: SMALLEST_CONFIG,
+            }),
         }
     }
 }
@@ -82,9 +94,17 @@ fn number(text: &str) -> Option<Value> {
     const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
     let float = text.parse::<f64>().ok().filter(|float| float.is_finite())?;
     let is_whole = float.fract() == 0.0 && float.abs() < LARGEST_EXACT;
-    Some(if is_whole { Value::from(float as i64) } else { Value::from(float) })
+    Some(if is_whole {
+        Value::from(float as i64)
+    } else {
+        Value::from(float)
+    })
 }
 
 fn bad_number(span: Span) -> Fault {
-    Fault::at(span, "this number is out of range", "use a smaller one, or quote it if it is text")
+    Fault::at(
+        span,
+        "this number is out of range",
+        "use a smaller one, or quote it if it is text",
+    )
 }

@@ -16,7 +16,10 @@ pub fn parse(text: &str) -> Result<Node, Fault> {
             help: r#"write each key and table once, as key = "text" under a [table]"#,
         },
     })?;
-    node(Spanned::new(table.span(), DeValue::Table(table.into_inner())), 0)
+    node(
+        Spanned::new(table.span(), DeValue::Table(table.into_inner())),
+        0,
+    )
 }
 
 fn node(value: Spanned<DeValue<'_>>, depth: usize) -> Result<Node, Fault> {
@@ -35,7 +38,11 @@ fn node(value: Spanned<DeValue<'_>>, depth: usize) -> Result<Node, Fault> {
         }
         DeValue::Boolean(flag) => Kind::Scalar(flag.into()),
         DeValue::Datetime(_) => {
-            return Err(Fault::at(span, "no setting takes a date or time", "put it in quotes"));
+            return Err(Fault::at(
+                span,
+                "no setting takes a date or time",
+                "put it in quotes",
+            ));
         }
         DeValue::Array(items) => {
             let items = items.into_iter().map(|item| node(item, depth + 1));
@@ -45,7 +52,11 @@ fn node(value: Spanned<DeValue<'_>>, depth: usize) -> Result<Node, Fault> {
             let mut entries = Vec::new();
             for (key, value) in table {
                 let key_span = key.span();
-                entries.push(Entry::new(key.into_inner().into(), key_span, node(value, depth + 1)?));
+                entries.push(Entry::new(
+                    key.into_inner().into(),
+                    key_span,
+                    node(value, depth + 1)?,
+                ));
             }
             entries.sort_by_key(|entry| entry.key_span.start);
             Kind::Map(entries)

@@ -27,7 +27,10 @@ pub fn parse(text: &str) -> Result<Option<Node>, Fault> {
             (Event::DocumentStart(_), span) => {
                 let first = reader.next()?;
                 match reader.node(first, 0)? {
-                    Node { kind: Kind::Scalar(Value::Null), .. } => {}
+                    Node {
+                        kind: Kind::Scalar(Value::Null),
+                        ..
+                    } => {}
                     _ if root.is_some() => {
                         let message = "the config holds a second YAML document";
                         return Err(Fault::at(span, message, "merge the documents into one"));
@@ -51,19 +54,28 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn offset(&self, marker: &Marker) -> usize {
-        self.offsets.get(marker.index()).copied().unwrap_or(self.text.len())
+        self.offsets
+            .get(marker.index())
+            .copied()
+            .unwrap_or(self.text.len())
     }
 
     fn next(&mut self) -> Result<(Event<'a>, Span), Fault> {
         match self.events.next() {
-            Some(Ok((event, span))) => Ok((event, self.offset(&span.start)..self.offset(&span.end))),
+            Some(Ok((event, span))) => {
+                Ok((event, self.offset(&span.start)..self.offset(&span.end)))
+            }
             Some(Err(error)) => {
                 let at = self.offset(error.marker());
                 if error.info().contains("recursion") {
                     return Err(Fault::too_deep(at..at));
                 }
                 let help = "indent with spaces, and quote text that holds `: `, `*` or braces";
-                Err(Fault::at(at..at, format!("invalid YAML: {}", error.info()), help))
+                Err(Fault::at(
+                    at..at,
+                    format!("invalid YAML: {}", error.info()),
+                    help,
+                ))
             }
             None => Ok((Event::StreamEnd, self.text.len()..self.text.len())),
         }
@@ -75,14 +87,22 @@ impl<'a> Reader<'a> {
                 return Err(Fault::too_deep(span));
             }
             Event::Scalar(text, style, anchor, tag) => {
-                let is_plain = !is_tagged_as_text(tag.as_deref(), &span)? && style == ScalarStyle::Plain;
-                (Kind::Scalar(if is_plain { plain(&text) } else { text.into() }), anchor)
+                let is_plain =
+                    !is_tagged_as_text(tag.as_deref(), &span)? && style == ScalarStyle::Plain;
+                (
+                    Kind::Scalar(if is_plain { plain(&text) } else { text.into() }),
+                    anchor,
+                )
             }
             Event::SequenceStart(anchor, _) => (self.list(depth + 1)?, anchor),
             Event::MappingStart(anchor, _) => (self.map(depth + 1)?, anchor),
             Event::Alias(anchor) => {
                 let Some(node) = self.anchors.get(&anchor) else {
-                    return Err(Fault::at(span, "this alias is inside its own anchor", "remove it"));
+                    return Err(Fault::at(
+                        span,
+                        "this alias is inside its own anchor",
+                        "remove it",
+                    ));
                 };
                 charge(node, depth, &mut self.copied, &span)?;
                 return Ok(node.clone());
@@ -129,9 +149,17 @@ impl<'a> Reader<'a> {
         let mut taken: HashSet<_> = entries.iter().map(|entry| entry.key.clone()).collect();
         for map in merged {
             let Kind::Map(defaults) = map.kind else {
-                return Err(Fault::at(map.span, "`<<` merges only mappings", "write `<<: *anchor`"));
+                return Err(Fault::at(
+                    map.span,
+                    "`<<` merges only mappings",
+                    "write `<<: *anchor`",
+                ));
             };
-            entries.extend(defaults.into_iter().filter(|entry| taken.insert(entry.key.clone())));
+            entries.extend(
+                defaults
+                    .into_iter()
+                    .filter(|entry| taken.insert(entry.key.clone())),
+            );
         }
         Ok(Kind::Map(entries))
     }
@@ -144,7 +172,11 @@ fn is_tagged_as_text(tag: Option<&Tag>, span: &Span) -> Result<bool, Fault> {
         Some(tag) if tag.is_yaml_core_schema() => Ok(tag.suffix == "str"),
         Some(_) => {
             let help = "quote text that starts with `!`";
-            Err(Fault::at(span.clone(), "custom YAML tags are not supported", help))
+            Err(Fault::at(
+                span.clone(),
+                "custom YAML tags are not supported",
+                help,
+            ))
         }
     }
 }
@@ -153,9 +185,13 @@ fn is_tagged_as_text(tag: Option<&Tag>, span: &Span) -> Result<bool, Fault> {
 fn charge(node: &Node, depth: usize, copied: &mut usize, at: &Span) -> Result<(), Fault> {
     *copied += BYTES_PER_NODE;
     match &node.kind {
-        Kind::List(_) | Kind::Map(_) if depth == MAX_DEPTH => return Err(Fault::too_deep(at.clone())),
+        Kind::List(_) | Kind::Map(_) if depth == MAX_DEPTH => {
+            return Err(Fault::too_deep(at.clone()));
+        }
         Kind::Scalar(_) | Kind::Expanded(_) => *copied += node.span.len(),
-        Kind::List(items) => items.iter().try_for_each(|item| charge(item, depth + 1, copied, at))?,
+        Kind::List(items) => items
+            .iter()
+            .try_for_each(|item| charge(item, depth + 1, copied, at))?,
         Kind::Map(entries) => entries.iter().try_for_each(|entry| {
             *copied += entry.key.len();
             charge(&entry.value, depth + 1, copied, at)
@@ -163,7 +199,11 @@ fn charge(node: &Node, depth: usize, copied: &mut usize, at: &Span) -> Result<()
     }
     if *copied > MAX_BYTES {
         let message = format!("aliases expand to more than {} MiB", MAX_BYTES >> 20);
-        return Err(Fault::at(at.clone(), message, "use fewer aliases inside anchors"));
+        return Err(Fault::at(
+            at.clone(),
+            message,
+            "use fewer aliases inside anchors",
+        ));
     }
     Ok(())
 }
