@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::{closest, server_has};
 use crate::config::report::{Report, Target};
+use crate::config::syntax::is_odd_space;
 use crate::config::tree::{items, members};
 
 /// Replaces "matches none of the alternatives" by the errors of the one that was meant.
@@ -127,6 +128,9 @@ fn unknown_key(key: &str, path: &[&str], rule: &Value, object: &Value, report: &
         _ => (
             format!("unknown key `{shown}`"),
             match closest(key, known()) {
+                _ if key.contains(is_odd_space) => {
+                    "it holds a no-break or invisible space; type it again".into()
+                }
                 Some(meant) => format!("did you mean `{meant}`?"),
                 None if known().next().is_none() => "remove it".into(),
                 None => format!(

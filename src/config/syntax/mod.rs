@@ -65,6 +65,11 @@ impl Format {
     }
 
     pub fn parse(self, text: &str) -> Result<Node, Fault> {
+        self.root(text)
+            .map_err(|fault| pasting_fault(text, &fault).unwrap_or(fault))
+    }
+
+    fn root(self, text: &str) -> Result<Node, Fault> {
         let root = match self {
             Self::Json => json::parse(text)?,
             Self::Toml => Some(toml::parse(text)?),
@@ -87,6 +92,38 @@ impl Format {
             }),
         }
     }
+}
+
+/// What copying from a web page leaves behind, which a parser's own message would not name.
+fn pasting_fault(text: &str, fault: &Fault) -> Option<Fault> {
+    let start = text.len() - text.trim_start().len();
+    if text[start..].starts_with("```") {
+        let message = "the config starts with a Markdown code fence";
+        return Some(Fault::at(
+            start..start + 3,
+            message,
+            "remove both ``` lines",
+        ));
+    }
+    // A parser may notice only on the next line.
+    let (before, after) = text.split_at_checked(fault.span.as_ref()?.start)?;
+    let from = before.rmatch_indices('\n').nth(1).map_or(0, |(at, _)| at);
+    let to = before.len() + after.find('\n').unwrap_or(after.len());
+    let at = from + text[from..to].find(is_odd_space)?;
+    let message = format!(
+        "{}; there is a no-break or invisible space here",
+        fault.message
+    );
+    Some(Fault::at(
+        at..at + 1,
+        message,
+        "replace it with an ordinary space",
+    ))
+}
+
+pub fn is_odd_space(character: char) -> bool {
+    matches!(character, '\u{200b}' | '\u{feff}')
+        || (character.is_whitespace() && !character.is_ascii())
 }
 
 /// `30.0` becomes `30`, since JSON Schema counts it as an integer.

@@ -56,6 +56,13 @@ fn an_unreadable_config_names_the_cause() {
         (b"{ \"a\": 1 \"b\": 2 }", "invalid JSON: expected comma"),
         (b"{ \"a\": 1e999 }", "out of range"),
         (b"a = 1\na = 2", "2:1 : invalid TOML: duplicate key"),
+        (b"```json\n{}\n```", "Markdown code fence"),
+        (b"a =\xc2\xa01", "no-break"),
+        (b"a:\xc2\xa01\nb: 2", "no-break"),
+        (
+            b"mcpServers: {s: {container: i, \xc2\xa0tools: []}}",
+            "no-break",
+        ),
         (b"a: [", "invalid YAML"),
         (b"a: 1\n---\nb: 2", "second YAML document"),
         (b"a: !secret x", "custom YAML tags"),
