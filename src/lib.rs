@@ -6,6 +6,10 @@ pub mod action;
 
 pub mod server;
 
+pub mod inbound;
+
+pub mod policy;
+
 pub mod upstream;
 
 pub mod credentials;
@@ -15,6 +19,8 @@ pub mod audit;
 pub mod config;
 
 pub mod net;
+
+pub mod rpc;
 
 pub mod secret;
 

@@ -70,9 +70,15 @@ pub fn hide(value: &str) {
     let without_scheme = ["Bearer ", "Basic ", "token "]
         .iter()
         .filter_map(|scheme| value.strip_prefix(scheme));
-    let forms = [value, escaped].into_iter().chain(value.lines()).chain(without_scheme);
+    let forms = [value, escaped]
+        .into_iter()
+        .chain(value.lines())
+        .chain(without_scheme);
     let mut hidden = HIDDEN.write();
-    for form in forms.map(str::trim).filter(|form| form.len() >= SHORTEST_HIDDEN) {
+    for form in forms
+        .map(str::trim)
+        .filter(|form| form.len() >= SHORTEST_HIDDEN)
+    {
         if hidden.values.insert(form.to_owned()) {
             hidden.searcher = None;
         }
@@ -83,7 +89,10 @@ pub fn hide(value: &str) {
 pub fn redact(text: &str) -> Cow<'_, str> {
     match redact_registered(text) {
         Cow::Borrowed(text) => TOKEN_SHAPES.replace_all(text, REDACTED),
-        Cow::Owned(text) => TOKEN_SHAPES.replace_all(&text, REDACTED).into_owned().into(),
+        Cow::Owned(text) => TOKEN_SHAPES
+            .replace_all(&text, REDACTED)
+            .into_owned()
+            .into(),
     }
 }
 

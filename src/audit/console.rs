@@ -1,11 +1,20 @@
 //! The process's own log, on stderr.
 
+use std::fs::File;
 use std::io::Write;
+use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use crate::secret::redact;
 
 struct Console;
+
+static COPY: OnceLock<File> = OnceLock::new();
+
+/// Writes every later line to `file` as well.
+pub fn copy_to(file: File) {
+    let _ = COPY.set(file);
+}
 
 pub fn init(level: log::LevelFilter) {
     if log::set_logger(&Console).is_ok() {
@@ -47,6 +56,7 @@ impl log::Log for Console {
         let line = format!("[{time}] [{}] [{category}] {text}\n", record.level());
         // A full disk or a closed pipe must not stop the gateway.
         let _ = std::io::stderr().write_all(line.as_bytes());
+        let _ = COPY.get().map(|mut file| file.write_all(line.as_bytes()));
     }
 
     fn flush(&self) {}

@@ -24,7 +24,9 @@ pub fn settings(url: &Url, timeout: Duration) -> ConfigBuilder<AgentScope> {
         settings = settings.proxy(None);
     }
     if url.scheme() == "https" {
-        let roots = tls::SYSTEM_ROOTS.iter().map(|root| Certificate::from_der(root));
+        let roots = tls::SYSTEM_ROOTS
+            .iter()
+            .map(|root| Certificate::from_der(root));
         settings = settings.tls_config(
             TlsConfig::builder()
                 .root_certs(RootCerts::from(roots))

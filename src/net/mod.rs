@@ -1,7 +1,10 @@
 //! Outgoing connections, and what they trust.
 
+pub mod body;
+pub mod dial;
 pub mod fetch;
 pub mod loopback;
+pub mod pool;
 pub mod tls;
 
 use url::{Host, Url};

@@ -25,7 +25,11 @@ pub fn read_certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>> {
     let certificates: Vec<_> = CertificateDer::pem_file_iter(file)
         .and_then(Iterator::collect)
         .with_context(|| format!("cannot read the certificates in {}", file.display()))?;
-    ensure!(!certificates.is_empty(), "{} holds no PEM certificate", file.display());
+    ensure!(
+        !certificates.is_empty(),
+        "{} holds no PEM certificate",
+        file.display()
+    );
     Ok(certificates)
 }
 

@@ -1,5 +1,20 @@
 //! Routes, sessions and the two protocol eras.
 
+mod answer;
+mod backend;
+mod era;
+mod gateway;
+mod lifecycle;
+mod listener;
+mod mcp;
+mod pipeline;
 mod progress;
+mod reply;
+mod routes;
+mod session;
+mod stream;
+mod unified;
 
+pub use gateway::{Gateway, Options};
+pub use listener::Listener;
 pub use progress::{Progress, Ready};

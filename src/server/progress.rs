@@ -5,15 +5,28 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Progress {
-    Pulling { server: String, image: String },
-    Starting { server: String },
-    Running { server: String, tools: usize },
+    Pulling {
+        server: String,
+        image: String,
+    },
+    Starting {
+        server: String,
+    },
+    Running {
+        server: String,
+        tools: usize,
+    },
     /// The reason is redacted, and may span lines.
-    Failed { server: String, reason: String },
+    Failed {
+        server: String,
+        reason: String,
+    },
     /// The last line when every server has been tried.
     Ready(Ready),
     /// The last line when the gateway itself could not start.
-    Fatal { reason: String },
+    Fatal {
+        reason: String,
+    },
 }
 
 #[derive(Debug, Serialize, Deserialize)]

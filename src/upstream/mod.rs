@@ -1,3 +1,27 @@
 //! Reaching MCP servers.
+//!
+//! An [`Upstream`] is a configured server. A [`Link`] is one conversation with it, which outlives
+//! the `Connection`s that carry it: a process that crashed, a session that the server forgot.
 
+mod audience;
+mod bridge;
+mod catalog;
+mod client;
+mod connection;
 pub mod container;
+mod endpoint;
+mod feed;
+mod greeting;
+mod http;
+mod link;
+mod router;
+mod stdio;
+mod supervisor;
+mod wire;
+
+pub use bridge::{listen, requested_uris};
+pub use catalog::Catalog;
+pub use client::{Call, Client, Identity};
+pub use endpoint::{CredentialSource, Health};
+pub use link::Link;
+pub use supervisor::{Phase, Upstream};

@@ -6,9 +6,9 @@
     reason = "a panic is how a test fails"
 )]
 
-mod config;
 mod allowed_tools;
 mod children;
+mod config;
 mod demo;
 mod hosts;
 mod keys;

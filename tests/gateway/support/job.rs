@@ -32,18 +32,25 @@ impl Job {
             ("HOME", home.path().into()),
             ("PATH", std::env::var_os("PATH").unwrap_or_default()),
         ];
-        Self { env: env.map(|(name, value)| (name.to_owned(), value)).into(), home }
+        Self {
+            env: env.map(|(name, value)| (name.to_owned(), value)).into(),
+            home,
+        }
     }
 
     /// A plain shell, with none of the runner's variables.
     pub fn outside_actions() -> Self {
         let mut job = Self::new();
-        job.env.retain(|name, _| matches!(name.as_str(), "HOME" | "PATH"));
+        job.env
+            .retain(|name, _| matches!(name.as_str(), "HOME" | "PATH"));
         job
     }
 
     pub fn with_id_token(endpoint: &TokenEndpoint) -> Self {
-        endpoint.variables().into_iter().fold(Self::new(), |job, (name, value)| job.env(name, value))
+        endpoint
+            .variables()
+            .into_iter()
+            .fold(Self::new(), |job, (name, value)| job.env(name, value))
     }
 
     pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
@@ -66,13 +73,25 @@ impl Job {
 
     fn command(&self, args: &[&str]) -> std::process::Command {
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_mcp-gateway"));
-        command.args(args).current_dir(&self.home).env_clear().envs(&self.env);
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(args)
+            .current_dir(&self.home)
+            .env_clear()
+            .envs(&self.env);
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     pub fn spawn(&self, args: &[&str]) -> Step {
-        Step(Command::from(self.command(args)).kill_on_drop(true).spawn().unwrap())
+        Step(
+            Command::from(self.command(args))
+                .kill_on_drop(true)
+                .spawn()
+                .unwrap(),
+        )
     }
 
     pub async fn run(&self, args: &[&str]) -> Exit {
@@ -81,7 +100,11 @@ impl Job {
 
     /// Runs `start` with these `mcpServers`.
     pub fn spawn_start(&self, servers: Value, flags: &[&str]) -> Step {
-        std::fs::write(self.path("config.json"), json!({"mcpServers": servers}).to_string()).unwrap();
+        std::fs::write(
+            self.path("config.json"),
+            json!({"mcpServers": servers}).to_string(),
+        )
+        .unwrap();
         self.spawn(&[&["start", "--config", "config.json"], flags].concat())
     }
 
@@ -122,13 +145,17 @@ impl Job {
     pub async fn client(&self, server: &str) -> Client {
         let entry = &read_json(&self.outputs()["config-file"])["mcpServers"][server];
         let key = entry["headers"]["Authorization"].as_str();
-        Client::new(entry["url"].as_str().unwrap(), key, Era::Handshake).connect().await
+        Client::new(entry["url"].as_str().unwrap(), key, Era::Handshake)
+            .connect()
+            .await
     }
 
     /// Everything in the `log-dir` output.
     pub fn logs(&self) -> String {
         let files = std::fs::read_dir(&self.outputs()["log-dir"]).unwrap();
-        files.map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap()).collect()
+        files
+            .map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap())
+            .collect()
     }
 }
 
@@ -136,7 +163,10 @@ impl Drop for Job {
     fn drop(&mut self) {
         for root in ["temp/mcp-gateway", ".local/state/mcp-gateway"] {
             for gateway in self.path(root).read_dir().into_iter().flatten().flatten() {
-                let _ = self.command(&["stop", "--name"]).arg(gateway.file_name()).output();
+                let _ = self
+                    .command(&["stop", "--name"])
+                    .arg(gateway.file_name())
+                    .output();
             }
         }
     }
@@ -149,7 +179,9 @@ impl Step {
 
     /// Like the runner, waits until nobody holds the step's streams.
     pub async fn finish(self) -> Exit {
-        let output = soon("the step and its streams to end", self.0.wait_with_output()).await.unwrap();
+        let output = soon("the step and its streams to end", self.0.wait_with_output())
+            .await
+            .unwrap();
         Exit {
             code: output.status.code(),
             stdout: String::from_utf8(output.stdout).unwrap(),
@@ -167,7 +199,10 @@ fn read_runner_file(path: &Path) -> HashMap<String, String> {
     let text = std::fs::read_to_string(path).unwrap_or_default();
     let (mut lines, mut values) = (text.lines(), HashMap::new());
     while let Some(line) = lines.next() {
-        match line.split_once("<<").filter(|(name, _)| !name.contains('=')) {
+        match line
+            .split_once("<<")
+            .filter(|(name, _)| !name.contains('='))
+        {
             Some((name, end)) => {
                 let value: Vec<_> = lines.by_ref().take_while(|line| *line != end).collect();
                 values.insert(name.into(), value.join("\n"))

@@ -1,0 +1,89 @@
+//! The gateway's static keys.
+
+use std::sync::Arc;
+
+use http::HeaderMap;
+use http::header::AUTHORIZATION;
+use subtle::ConstantTimeEq;
+
+use super::{Caller, Rejection};
+use crate::secret::Secret;
+
+pub struct Keys {
+    holders: Vec<(Secret, Arc<Caller>)>,
+    /// Whose servers start with the gateway. With `--no-auth`, everyone.
+    first: Arc<Caller>,
+    required: bool,
+}
+
+impl Keys {
+    pub fn new(keys: &[Secret], required: bool) -> Self {
+        let caller = |index: usize| {
+            Arc::new(Caller {
+                identity: format!("agent-{}", index + 1).into(),
+            })
+        };
+        let holders: Vec<_> = keys
+            .iter()
+            .enumerate()
+            .map(|(index, key)| (key.clone(), caller(index)))
+            .collect();
+        let first = holders
+            .first()
+            .map_or_else(|| caller(0), |(_, caller)| caller.clone());
+        Self {
+            holders,
+            first,
+            required,
+        }
+    }
+
+    pub fn first_caller(&self) -> &Arc<Caller> {
+        &self.first
+    }
+
+    /// The key that goes into the client config.
+    pub fn published(&self) -> Option<&Secret> {
+        self.holders
+            .first()
+            .map(|(key, _)| key)
+            .filter(|_| self.required)
+    }
+
+    pub fn are_several(&self) -> bool {
+        self.required && self.holders.len() > 1
+    }
+
+    pub fn admit(&self, headers: &HeaderMap) -> Result<Arc<Caller>, Rejection> {
+        if !self.required {
+            return Ok(self.first.clone());
+        }
+        let whole = authorization(headers)?;
+        let bare = without_bearer(whole);
+        let matches = |key: &Secret| {
+            let key = key.expose().as_bytes();
+            bool::from(key.ct_eq(whole) | key.ct_eq(bare))
+        };
+        // `rfold` rather than `find`, so that every key is compared.
+        let found = self.holders.iter().rfold(None, |found, (key, caller)| {
+            matches(key).then_some(caller).or(found)
+        });
+        found.cloned().ok_or(Rejection::Invalid)
+    }
+}
+
+fn authorization(headers: &HeaderMap) -> Result<&[u8], Rejection> {
+    let mut values = headers.get_all(AUTHORIZATION).iter();
+    let value = values.next().ok_or(Rejection::Missing)?.as_bytes();
+    if values.next().is_some() || value.iter().any(u8::is_ascii_control) {
+        return Err(Rejection::Malformed);
+    }
+    Ok(value)
+}
+
+fn without_bearer(value: &[u8]) -> &[u8] {
+    match value.split_at_checked(7) {
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case(b"bearer ") => rest.trim_ascii_start(),
+        _ => value,
+    }
+}

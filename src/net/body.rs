@@ -1,0 +1,45 @@
+//! Reading an HTTP body whole, up to a limit.
+
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use hyper::body::{Body, Incoming};
+
+#[derive(Debug, thiserror::Error)]
+pub enum BodyError {
+    /// With what had been read by then.
+    #[error("the body is too large")]
+    TooLarge(Vec<u8>),
+    #[error("the body was cut short: {0}")]
+    Broken(#[from] hyper::Error),
+}
+
+pub async fn next_chunk(body: &mut Incoming) -> hyper::Result<Option<Bytes>> {
+    while let Some(frame) = body.frame().await {
+        if let Ok(chunk) = frame?.into_data() {
+            return Ok(Some(chunk));
+        }
+    }
+    Ok(None)
+}
+
+pub async fn read(body: &mut Incoming, limit: usize) -> Result<Bytes, BodyError> {
+    let announced = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
+    if announced > limit {
+        return Err(BodyError::TooLarge(Vec::new()));
+    }
+    let mut whole = Vec::new();
+    while let Some(chunk) = next_chunk(body).await? {
+        if whole.len() + chunk.len() > limit {
+            whole.extend_from_slice(&chunk);
+            return Err(BodyError::TooLarge(whole));
+        }
+        if whole.is_empty() {
+            if body.is_end_stream() {
+                return Ok(chunk);
+            }
+            whole.reserve(announced);
+        }
+        whole.extend_from_slice(&chunk);
+    }
+    Ok(whole.into())
+}

@@ -1,0 +1,154 @@
+//! Opening a connection to an origin: directly or through a proxy, with or without TLS.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use http::header::{HOST, PROXY_AUTHORIZATION};
+use http::{HeaderValue, Uri};
+use hyper::client::conn::http1::{self, SendRequest};
+use hyper_util::client::proxy::matcher::{Intercept, Matcher};
+use hyper_util::rt::TokioIo;
+use rustls::pki_types::ServerName;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use url::{Position, Url};
+
+use crate::rpc::Frame;
+
+pub struct Dialer {
+    origin: Uri,
+    host_header: HeaderValue,
+    tls: Option<TlsConnector>,
+    proxy: Option<Intercept>,
+    timeout: Duration,
+}
+
+impl Dialer {
+    pub fn new(url: &Url, extra_roots: Option<&Path>, timeout: Duration) -> Result<Self> {
+        let origin: Uri = url.origin().ascii_serialization().parse()?;
+        let tls = match url.scheme() {
+            "https" => Some(super::tls::client_config(extra_roots)?.into()),
+            _ => None,
+        };
+        let proxy = Matcher::from_env()
+            .intercept(&origin)
+            .filter(|_| !super::is_this_machine(url));
+        if let Some(proxy) = &proxy {
+            let scheme = proxy.uri().scheme_str().unwrap_or_default();
+            ensure!(
+                scheme == "http",
+                "a {scheme}:// proxy is not supported; use an http:// one, or add the host to NO_PROXY"
+            );
+        }
+        let host_header = url[Position::BeforeHost..Position::AfterPort].parse()?;
+        Ok(Self {
+            origin,
+            host_header,
+            tls,
+            proxy,
+            timeout,
+        })
+    }
+
+    /// Completes a request whose URI is only a path.
+    pub(super) fn address(&self, request: &mut http::Request<Frame>) {
+        request
+            .headers_mut()
+            .entry(HOST)
+            .or_insert_with(|| self.host_header.clone());
+        if let (Some(proxy), None) = (&self.proxy, &self.tls) {
+            let mut absolute = self.origin.clone().into_parts();
+            absolute.path_and_query = request.uri().path_and_query().cloned();
+            if let Ok(absolute) = Uri::from_parts(absolute) {
+                *request.uri_mut() = absolute;
+            }
+            authorize(proxy, request);
+        }
+    }
+
+    pub(super) async fn dial(&self) -> Result<SendRequest<Frame>> {
+        let connected = tokio::time::timeout(self.timeout, self.connect()).await;
+        connected
+            .map_err(|_| anyhow!("no connection within {:?} (`connectTimeout`)", self.timeout))?
+    }
+
+    async fn connect(&self) -> Result<SendRequest<Frame>> {
+        let stream = match &self.proxy {
+            Some(proxy) => open(proxy.uri()).await.context("cannot reach the proxy")?,
+            None => open(&self.origin).await?,
+        };
+        match (&self.tls, &self.proxy) {
+            (None, _) => speak_http(stream).await,
+            (Some(tls), None) => self.secure(tls, stream).await,
+            (Some(tls), Some(proxy)) => self.secure(tls, self.tunnel(proxy, stream).await?).await,
+        }
+    }
+
+    async fn secure(&self, tls: &TlsConnector, stream: impl Stream) -> Result<SendRequest<Frame>> {
+        let name = ServerName::try_from(host(&self.origin).to_owned())?;
+        let stream = tls
+            .connect(name, stream)
+            .await
+            .context("TLS failed (for a private CA, set `caCertFile` or SSL_CERT_FILE)")?;
+        speak_http(stream).await
+    }
+
+    async fn tunnel(&self, proxy: &Intercept, stream: TcpStream) -> Result<impl Stream + use<>> {
+        let target = format!(
+            "{}:{}",
+            self.origin.host().unwrap_or_default(),
+            port(&self.origin)
+        );
+        let mut request = http::Request::connect(&target)
+            .header(HOST, &target)
+            .body(Frame::default())?;
+        authorize(proxy, &mut request);
+        let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
+        tokio::spawn(connection.with_upgrades());
+        let response = sender.send_request(request).await?;
+        ensure!(
+            response.status().is_success(),
+            "the proxy answered {}",
+            response.status()
+        );
+        Ok(TokioIo::new(hyper::upgrade::on(response).await?))
+    }
+}
+
+pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
+impl<S: AsyncRead + AsyncWrite + Unpin + Send + 'static> Stream for S {}
+
+fn authorize(proxy: &Intercept, request: &mut http::Request<Frame>) {
+    if let Some(credentials) = proxy.basic_auth() {
+        request
+            .headers_mut()
+            .insert(PROXY_AUTHORIZATION, credentials.clone());
+    }
+}
+
+fn host(uri: &Uri) -> &str {
+    uri.host().unwrap_or_default().trim_matches(['[', ']'])
+}
+
+fn port(uri: &Uri) -> u16 {
+    uri.port_u16()
+        .unwrap_or(if uri.scheme_str() == Some("https") {
+            443
+        } else {
+            80
+        })
+}
+
+async fn open(uri: &Uri) -> Result<TcpStream> {
+    let stream = TcpStream::connect((host(uri), port(uri))).await?;
+    stream.set_nodelay(true)?;
+    Ok(stream)
+}
+
+async fn speak_http(stream: impl Stream) -> Result<SendRequest<Frame>> {
+    let (sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
+    tokio::spawn(connection);
+    Ok(sender)
+}

@@ -1,0 +1,91 @@
+//! The `tools` and `prompts` lists, enforced on listing and on use.
+
+use crate::config::AllowList;
+use crate::rpc::protocol::takes_input;
+use crate::rpc::{Fault, Json, Notification, Request, Response, code};
+
+pub struct Names<'config> {
+    pub tools: &'config AllowList,
+    pub prompts: &'config AllowList,
+}
+
+/// Refuses a request that a server could read differently from the gateway.
+pub fn check_unambiguous(request: &Request) -> Result<(), Fault> {
+    if !takes_input(&request.method) && request.method != "completion/complete" {
+        return Ok(());
+    }
+    let nested = || {
+        request
+            .params
+            .object("ref")?
+            .ambiguous(&["type", "name", "uri"])
+    };
+    match request
+        .params
+        .ambiguous(&["name", "uri", "arguments", "ref", "_meta"])
+        .or_else(nested)
+    {
+        Some(name) => Err(Fault::invalid_params(format!(
+            "`{name}` must appear once, in lower case"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// A call without an id gets no answer, but some servers would still run it, unchecked.
+pub fn check_notification(notification: &Notification) -> Result<(), Fault> {
+    let method = &notification.method;
+    if takes_input(method) || method == "initialize" {
+        return Err(Fault::protocol(
+            code::INVALID_REQUEST,
+            format!("Invalid request: `{method}` needs an `id`"),
+        ));
+    }
+    Ok(())
+}
+
+impl Names<'_> {
+    pub fn check(&self, request: &Request) -> Result<(), Fault> {
+        let (kind, list, name) = match &*request.method {
+            "tools/call" => ("tool", self.tools, request.params.get("name").cloned()),
+            "prompts/get" => ("prompt", self.prompts, request.params.get("name").cloned()),
+            "completion/complete" => match request.params.object("ref") {
+                Some(about) if about.string("type").as_deref() != Some("ref/resource") => {
+                    ("prompt", self.prompts, about.get("name").cloned())
+                }
+                _ => return Ok(()),
+            },
+            _ => return Ok(()),
+        };
+        let name = name.as_ref().and_then(Json::string).unwrap_or_default();
+        if list.allows(&name) {
+            return Ok(());
+        }
+        Err(Fault::denied(format!(
+            "the {kind} `{name}` is not allowed by the gateway's `{kind}s` list"
+        )))
+    }
+
+    pub fn filter(&self, method: &str, response: Response) -> Response {
+        let (key, list) = match method {
+            "tools/list" => ("tools", self.tools),
+            "prompts/list" => ("prompts", self.prompts),
+            _ => return response,
+        };
+        if *list == AllowList::All {
+            return response;
+        }
+        response.edit_result(|result| {
+            let mut items = result.get(key).and_then(Json::items).unwrap_or_default();
+            items.retain(|item| {
+                item.get("name")
+                    .is_some_and(|name| name.string().is_some_and(|name| list.allows(&name)))
+            });
+            result.set(key, Json::list(items));
+            // Another caller may be allowed another list.
+            if result.get("cacheScope").is_some() {
+                result.set("cacheScope", "private");
+            }
+        })
+    }
+}

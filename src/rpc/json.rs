@@ -1,0 +1,293 @@
+//! JSON kept as text, so that numbers, escapes and key order survive the gateway.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use bytestring::ByteString;
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+/// The text of one valid JSON value. A clone or a member shares its buffer.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Json(ByteString);
+
+impl Json {
+    pub const NULL: Self = Self::literal("null");
+    pub const EMPTY: Self = Self::literal("{}");
+
+    pub const fn literal(text: &'static str) -> Self {
+        Self(ByteString::from_static(text))
+    }
+
+    pub fn new(text: impl Into<ByteString>) -> serde_json::Result<Self> {
+        let text = text.into();
+        let value: &RawValue = serde_json::from_str(&text)?;
+        Ok(Self(text.slice_ref(value.get())))
+    }
+
+    pub fn list(items: impl IntoIterator<Item = Json>) -> Self {
+        let mut text = String::from("[");
+        for item in items {
+            if text.len() > 1 {
+                text.push(',');
+            }
+            text.push_str(item.text());
+        }
+        text.push(']');
+        Self(text.into())
+    }
+
+    pub fn text(&self) -> &str {
+        &self.0
+    }
+
+    pub(super) fn bytes(&self) -> &bytes::Bytes {
+        self.0.as_bytes()
+    }
+
+    /// A copy that does not keep the rest of its message alive.
+    pub fn detached(&self) -> Self {
+        Self(self.text().into())
+    }
+
+    pub fn decode<T: serde::de::DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_str(self.text()).ok()
+    }
+
+    pub fn string(&self) -> Option<Cow<'_, str>> {
+        let inner = self.text().strip_prefix('"')?.strip_suffix('"')?;
+        if inner.contains('\\') {
+            return self.decode::<String>().map(Cow::Owned);
+        }
+        Some(Cow::Borrowed(inner))
+    }
+
+    pub fn is_true(&self) -> bool {
+        self.text() == "true"
+    }
+
+    pub fn is_object(&self) -> bool {
+        self.text().starts_with('{')
+    }
+
+    pub fn object(&self) -> Option<Object> {
+        Object::parse(self.0.clone()).ok()
+    }
+
+    pub fn get(&self, name: &str) -> Option<Json> {
+        self.object()?.get(name).cloned()
+    }
+
+    pub fn items(&self) -> Option<Vec<Json>> {
+        let items: Vec<&RawValue> = serde_json::from_str(self.text()).ok()?;
+        Some(
+            items
+                .iter()
+                .map(|item| Self(self.0.slice_ref(item.get())))
+                .collect(),
+        )
+    }
+}
+
+impl fmt::Debug for Json {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text())
+    }
+}
+
+impl From<serde_json::Value> for Json {
+    fn from(value: serde_json::Value) -> Self {
+        Self(value.to_string().into())
+    }
+}
+
+impl From<&str> for Json {
+    fn from(text: &str) -> Self {
+        serde_json::Value::from(text).into()
+    }
+}
+
+impl From<u64> for Json {
+    fn from(number: u64) -> Self {
+        Self(number.to_string().into())
+    }
+}
+
+impl From<Object> for Json {
+    fn from(object: Object) -> Self {
+        if let Some(original) = object.original {
+            return original;
+        }
+        let sizes = object
+            .members
+            .iter()
+            .map(|(key, value)| key.0.len() + value.0.len() + 2);
+        let mut text = String::with_capacity(sizes.sum::<usize>() + 2);
+        text.push('{');
+        for (key, value) in &object.members {
+            if text.len() > 1 {
+                text.push(',');
+            }
+            text.extend([key.text(), ":", value.text()]);
+        }
+        text.push('}');
+        Self(text.into())
+    }
+}
+
+/// An object split into its members, one level deep.
+#[derive(Clone, Default, Debug, PartialEq)]
+pub struct Object {
+    pub(super) members: Vec<(Json, Json)>,
+    /// The text as it arrived, until a member changes.
+    pub(super) original: Option<Json>,
+}
+
+impl Object {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn parse(text: ByteString) -> serde_json::Result<Self> {
+        let mut reader = serde_json::Deserializer::from_str(&text);
+        let members = reader.deserialize_map(Members(&text))?;
+        reader.end()?;
+        Ok(Self {
+            members,
+            original: Some(Json(text)),
+        })
+    }
+
+    /// Stands for `params` that are not an object: it has no members and encodes as `value`.
+    pub(super) fn opaque(value: Json) -> Self {
+        Self {
+            members: Vec::new(),
+            original: Some(value),
+        }
+    }
+
+    /// The last member of that name, which is the one that most parsers keep.
+    pub fn get(&self, name: &str) -> Option<&Json> {
+        self.members
+            .iter()
+            .rfind(|(key, _)| is_named(key, name))
+            .map(|(_, value)| value)
+    }
+
+    pub fn string(&self, name: &str) -> Option<Cow<'_, str>> {
+        self.get(name)?.string()
+    }
+
+    pub fn object(&self, name: &str) -> Option<Object> {
+        self.get(name)?.object()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Cow<'_, str>, &Json)> {
+        self.members
+            .iter()
+            .map(|(key, value)| (key.string().unwrap_or_default(), value))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.members.is_empty()
+    }
+
+    pub fn set(&mut self, name: &str, value: impl Into<Json>) {
+        let value = value.into();
+        self.original = None;
+        let mut found = false;
+        for member in self
+            .members
+            .iter_mut()
+            .filter(|(key, _)| is_named(key, name))
+        {
+            member.1 = value.clone();
+            found = true;
+        }
+        if !found {
+            self.members.push((name.into(), value));
+        }
+    }
+
+    pub fn set_default(&mut self, name: &str, value: impl Into<Json>) {
+        if self.get(name).is_none() {
+            self.set(name, value);
+        }
+    }
+
+    pub fn with(mut self, name: &str, value: impl Into<Json>) -> Self {
+        self.set(name, value);
+        self
+    }
+
+    pub fn remove(&mut self, name: &str) -> Option<Json> {
+        let removed = self
+            .members
+            .extract_if(.., |(key, _)| is_named(key, name))
+            .last()?;
+        self.original = None;
+        Some(removed.1)
+    }
+
+    /// Changes the `_meta` member, which is left out when nothing remains in it.
+    pub fn edit_meta<T>(&mut self, edit: impl FnOnce(&mut Object) -> T) -> T {
+        let mut meta = self.object("_meta").unwrap_or_default();
+        let answer = edit(&mut meta);
+        if meta.original.is_none() {
+            if meta.is_empty() {
+                self.remove("_meta");
+            } else {
+                self.set("_meta", meta);
+            }
+        }
+        answer
+    }
+
+    /// The first of `names` that is repeated or spelt in another case. Servers differ in which
+    /// copy they read, so the gateway could judge one and the server act on another.
+    pub fn ambiguous<'n>(&self, names: &[&'n str]) -> Option<&'n str> {
+        let mut seen = 0u64;
+        for (key, _) in self.iter() {
+            if let Some(index) = names.iter().position(|name| folds_to(&key, name)) {
+                if seen & (1 << index) != 0 || key != names[index] {
+                    return Some(names[index]);
+                }
+                seen |= 1 << index;
+            }
+        }
+        None
+    }
+}
+
+fn is_named(key: &Json, name: &str) -> bool {
+    key.text().len() >= name.len() + 2 && key.string().is_some_and(|key| key == name)
+}
+
+/// Go's decoder also takes the long s and the Kelvin sign for `s` and `k`.
+fn folds_to(key: &str, name: &str) -> bool {
+    if key.is_ascii() {
+        return key.eq_ignore_ascii_case(name);
+    }
+    key.replace('\u{17f}', "s")
+        .replace('\u{212a}', "k")
+        .eq_ignore_ascii_case(name)
+}
+
+struct Members<'text>(&'text ByteString);
+
+impl<'text> Visitor<'text> for Members<'text> {
+    type Value = Vec<(Json, Json)>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'text>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let share = |raw: &RawValue| Json(self.0.slice_ref(raw.get()));
+        let mut members = Vec::with_capacity(4);
+        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
+            members.push((share(key), share(value)));
+        }
+        Ok(members)
+    }
+}

@@ -1,0 +1,89 @@
+//! Answering a POST: with JSON if the answer comes first, and with a stream if anything else does.
+
+use std::sync::Arc;
+
+use http::header::ACCEPT;
+use http::{HeaderMap, StatusCode};
+
+use super::reply::{self, Reply};
+use super::session::Session;
+use super::stream::{EventStream, HEARTBEAT};
+use crate::rpc::protocol::Era;
+use crate::rpc::{Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step, code};
+
+pub(super) struct Answer {
+    pub json: Frame,
+    /// Used if no stream has begun.
+    pub status: StatusCode,
+}
+
+impl Answer {
+    /// A call that its client cancelled has no answer.
+    pub fn to(id: Json, era: Era, outcome: Outcome) -> Option<Self> {
+        let mut response = match outcome {
+            Ok(response) => response,
+            Err(fault) if fault.kind == FaultKind::Cancelled => return None,
+            Err(fault) => Response::failure(Json::NULL, &fault),
+        };
+        response.id = id;
+        // Any other failure is a 200: clients drop their whole connection on a 500.
+        let status = match (era, response.error_code()) {
+            (Era::Stateless, Some(code::METHOD_NOT_FOUND)) => StatusCode::NOT_FOUND,
+            (
+                Era::Stateless,
+                Some(code::HEADER_MISMATCH | code::MISSING_CAPABILITY | code::UNSUPPORTED_VERSION),
+            ) => StatusCode::BAD_REQUEST,
+            _ => StatusCode::OK,
+        };
+        let mut json = Frame::starting("");
+        response.encode(&mut json);
+        Some(Self { json, status })
+    }
+}
+
+pub(super) struct Answering {
+    pub exchange: Exchange<Option<Answer>>,
+    /// Takes the client's answers to the server's requests.
+    pub session: Option<Arc<Session>>,
+    /// In the handshake era a client that hangs up has not cancelled its call.
+    pub outlives_client: bool,
+}
+
+impl Drop for Answering {
+    fn drop(&mut self) {
+        if self.outlives_client
+            && let Some(rest) = self.exchange.take_unheard()
+        {
+            tokio::spawn(rest);
+        }
+    }
+}
+
+impl Answering {
+    pub async fn into_reply(mut self, may_stream: bool) -> Reply {
+        let first = match may_stream {
+            true => tokio::time::timeout(HEARTBEAT, self.exchange.step())
+                .await
+                .ok(),
+            false => Some(self.exchange.step().await),
+        };
+        match first {
+            Some(Step::Done(Some(answer))) => reply::encoded(answer.status, answer.json),
+            Some(Step::Done(None)) if !may_stream => reply::empty(StatusCode::ACCEPTED),
+            first => reply::events(EventStream::new(self, first)),
+        }
+    }
+}
+
+/// `sink`, or one that drops everything for a client that takes only JSON.
+pub(super) fn sink_if(may_stream: bool, sink: Sink) -> Sink {
+    if may_stream { sink } else { Sink::default() }
+}
+
+pub(super) fn accepts_events(headers: &HeaderMap) -> bool {
+    let mut accepted = headers
+        .get_all(ACCEPT)
+        .iter()
+        .filter_map(|value| value.to_str().ok());
+    accepted.any(|types| types.contains("text/event-stream") || types.contains("*/*"))
+}

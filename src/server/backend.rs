@@ -1,0 +1,93 @@
+//! One configured server, with the credential that the gateway shows it.
+
+use std::sync::Arc;
+
+use anyhow::anyhow;
+use futures_util::future::BoxFuture;
+use http::HeaderValue;
+
+use super::{Options, Progress};
+use crate::config::{GatewayConfig, ServerConfig, Transport, UpstreamAuth};
+use crate::credentials::Credential;
+use crate::inbound::Caller;
+use crate::secret::redact;
+use crate::upstream::{CredentialSource, Phase, Upstream};
+
+pub(super) struct Backend {
+    pub name: String,
+    pub config: ServerConfig,
+    pub upstream: Upstream,
+}
+
+impl Backend {
+    pub fn new(
+        name: &str,
+        config: ServerConfig,
+        gateway: &GatewayConfig,
+        options: &Options,
+    ) -> anyhow::Result<Self> {
+        let upstream = Upstream::new(name, &config, gateway, credentials(name, &config, options))?;
+        Ok(Self {
+            name: name.to_owned(),
+            config,
+            upstream,
+        })
+    }
+
+    pub async fn start(&self, caller: &Caller, report: &impl Fn(Progress)) {
+        let server = || self.name.clone();
+        let on_phase = |phase: Phase<'_>| match phase {
+            Phase::Pulling(image) => report(Progress::Pulling {
+                server: server(),
+                image: image.into(),
+            }),
+            Phase::Starting => report(Progress::Starting { server: server() }),
+        };
+        match self.upstream.start(&caller.identity, on_phase).await {
+            Ok(catalog) => {
+                let tools = catalog
+                    .iter()
+                    .filter(|(name, _)| self.config.tools.allows(name))
+                    .count();
+                log::info!("server `{}` is running, with {tools} tools", self.name);
+                report(Progress::Running {
+                    server: server(),
+                    tools,
+                });
+            }
+            Err(fault) => report(Progress::Failed {
+                server: server(),
+                reason: redact(&fault.message).into(),
+            }),
+        }
+    }
+}
+
+fn credentials(name: &str, config: &ServerConfig, options: &Options) -> CredentialSource {
+    let auth = match &config.transport {
+        Transport::Http(http) => http.auth.as_ref(),
+        Transport::Stdio(_) => None,
+    };
+    let credential = auth.map(
+        |UpstreamAuth::GithubOidc { audience }| match &options.oidc {
+            Ok(oidc) => oidc.credential(audience),
+            Err(unavailable) => Arc::new(Missing(unavailable.explain(name))),
+        },
+    );
+    Box::new(move |_| credential.clone())
+}
+
+/// A credential that cannot be had. Every request fails with the reason, and none leaves without it.
+struct Missing(String);
+
+impl Credential for Missing {
+    fn authorization(&self) -> BoxFuture<'_, anyhow::Result<HeaderValue>> {
+        Box::pin(async { Err(anyhow!("{}", self.0)) })
+    }
+
+    fn reject(&self, _: &HeaderValue) {}
+
+    fn explain(&self, _: &HeaderValue) -> String {
+        self.0.clone()
+    }
+}

@@ -1,0 +1,120 @@
+//! Accepting connections.
+
+use std::convert::Infallible;
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use rustix::process::{Resource, getrlimit, setrlimit};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::Semaphore;
+
+use super::{Gateway, routes};
+
+const MAX_CONNECTIONS: usize = 8192;
+const BACKLOG: u32 = 1024;
+const MAX_HEADER_BYTES: usize = 64 * 1024;
+/// Also how long a connection may be idle, so it is longer than clients keep theirs.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(120);
+/// Each connection may need another to its server.
+const WANTED_DESCRIPTORS: u64 = 4 * MAX_CONNECTIONS as u64;
+
+pub struct Listener {
+    socket: TcpListener,
+    pub address: SocketAddr,
+}
+
+impl Listener {
+    pub async fn bind(address: &str) -> Result<Self> {
+        let bound = async {
+            let found = tokio::net::lookup_host(address)
+                .await?
+                .min_by_key(SocketAddr::is_ipv6);
+            let found = found.ok_or(ErrorKind::NotFound)?;
+            let socket = if found.is_ipv4() {
+                TcpSocket::new_v4()?
+            } else {
+                TcpSocket::new_v6()?
+            };
+            socket.set_reuseaddr(true)?;
+            socket.bind(found)?;
+            let socket = socket.listen(BACKLOG)?;
+            Ok(Self {
+                address: socket.local_addr()?,
+                socket,
+            })
+        };
+        bound.await.map_err(|error: std::io::Error| match error.kind() {
+            ErrorKind::AddrInUse => anyhow!(
+                "cannot listen on {address}: the port is already in use; stop what is using it, or choose another (0 picks a free one)"
+            ),
+            _ => anyhow!("cannot listen on {address}, which must be HOST:PORT on this machine: {error}"),
+        })
+    }
+
+    /// Where this machine reaches the listener.
+    pub fn local_address(&self) -> SocketAddr {
+        let ip = Some(self.address.ip()).filter(|ip| !ip.is_unspecified());
+        SocketAddr::new(
+            ip.unwrap_or(IpAddr::V4(Ipv4Addr::LOCALHOST)),
+            self.address.port(),
+        )
+    }
+
+    pub async fn serve(self, gateway: Arc<Gateway>) {
+        raise_descriptor_limit();
+        let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        while let Ok(slot) = slots.clone().acquire_owned().await {
+            match self.socket.accept().await {
+                Ok((stream, _)) => {
+                    let connection = converse(gateway.clone(), stream);
+                    gateway.lifecycle.connections.spawn(async move {
+                        connection.await;
+                        drop(slot);
+                    });
+                }
+                Err(error) => {
+                    log::warn!("cannot accept a connection: {error}");
+                    // Out of descriptors, most likely; trying again at once would spin.
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+            }
+        }
+    }
+}
+
+async fn converse(gateway: Arc<Gateway>, stream: TcpStream) {
+    let _ = stream.set_nodelay(true);
+    let service = service_fn(|request| {
+        let reply = routes::handle(&gateway, request);
+        async { Ok::<_, Infallible>(reply.await) }
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEADER_TIMEOUT)
+        .max_header_size(MAX_HEADER_BYTES)
+        .serve_connection(TokioIo::new(stream), service);
+    let mut connection = std::pin::pin!(connection);
+    tokio::select! {
+        biased;
+        _ = &mut connection => return,
+        _ = gateway.lifecycle.closed.wait() => connection.as_mut().graceful_shutdown(),
+    }
+    let _ = connection.await;
+}
+
+fn raise_descriptor_limit() {
+    let mut limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.map_or(WANTED_DESCRIPTORS, |maximum| {
+        maximum.min(WANTED_DESCRIPTORS)
+    });
+    if limit.current.is_some_and(|current| current < wanted) {
+        limit.current = Some(wanted);
+        let _ = setrlimit(Resource::Nofile, limit);
+    }
+}

@@ -1,0 +1,68 @@
+//! `initialize`, which opens a session.
+
+use http::{HeaderValue, StatusCode};
+
+use super::Visit;
+use crate::rpc::protocol::Era;
+use crate::rpc::{Fault, Json, Request, Response, headers};
+use crate::server::reply::{self, Reply};
+use crate::server::routes::Endpoint;
+use crate::server::session::Session;
+use crate::upstream::{Call, Client};
+
+/// A session keeps these `params`, to greet the server again if it forgets.
+const MAX_HELLO_BYTES: usize = 64 * 1024;
+
+pub(super) async fn open(visit: Visit, request: Request) -> Reply {
+    let id = request.id.clone();
+    let (session, mut greeting) = match greet(&visit, request).await {
+        Ok(greeted) => greeted,
+        Err(fault) => return reply::fault(StatusCode::OK, id, &fault),
+    };
+    greeting.id = id;
+    let mut reply = reply::rpc(StatusCode::OK, &greeting);
+    if let Ok(session_id) = HeaderValue::try_from(visit.gateway.sessions.insert(session)) {
+        reply.headers_mut().insert(headers::SESSION_ID, session_id);
+    }
+    reply
+}
+
+async fn greet(visit: &Visit, request: Request) -> Result<(Session, Response), Fault> {
+    let hello = Json::from(request.params.clone());
+    if hello.text().len() > MAX_HELLO_BYTES {
+        return Err(Fault::invalid_params(format!(
+            "the `params` of `initialize` may take {MAX_HELLO_BYTES} bytes"
+        )));
+    }
+    let hello = hello.detached().object().unwrap_or_default();
+    let capabilities = hello.get("capabilities").cloned().unwrap_or(Json::EMPTY);
+    let client = Client::new(
+        visit.caller.identity.clone(),
+        Era::Handshake,
+        capabilities,
+        hello.get("clientInfo").cloned(),
+    );
+    let links = match &visit.endpoint {
+        Endpoint::One(backend) => {
+            vec![
+                backend
+                    .upstream
+                    .link_for(&client, hello)
+                    .await
+                    .map_err(|fault| fault.about(&backend.name))?,
+            ]
+        }
+        Endpoint::All => visit.shared_links(),
+    };
+    let mut session = Session::new(visit.endpoint.clone(), client.clone(), links, String::new());
+    let greeting = visit
+        .call(Some(&session), Call::quiet(client, request))
+        .await?;
+    session.version = greeting
+        .clone()
+        .into_result()?
+        .string("protocolVersion")
+        .unwrap_or_default()
+        .into();
+    Ok((session, greeting))
+}

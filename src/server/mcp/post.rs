@@ -1,0 +1,159 @@
+//! A client's message, from its bytes to the reply.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{HeaderMap, StatusCode};
+use hyper::body::Incoming;
+
+use super::{Visit, batch, opening, unknown_session};
+use crate::net::body::{self, BodyError};
+use crate::rpc::lines::Outline;
+use crate::rpc::protocol::Era;
+use crate::rpc::{Exchange, Fault, Json, Message, Request};
+use crate::server::answer::{Answer, Answering, accepts_events, sink_if};
+use crate::server::era;
+use crate::server::reply::{self, Reply};
+use crate::server::session::Session;
+use crate::upstream::{Call, Client};
+
+const BODY_TIMEOUT: Duration = Duration::from_secs(60);
+/// How much of an oversized body is read past, so that its sender can be told why it failed.
+const MAX_SKIPPED_BYTES: usize = 1 << 30;
+
+pub(in crate::server) async fn post(
+    visit: Visit,
+    headers: &HeaderMap,
+    mut body: Incoming,
+) -> Reply {
+    let bytes = match tokio::time::timeout(
+        BODY_TIMEOUT,
+        read(&mut body, visit.gateway.max_message_bytes),
+    )
+    .await
+    {
+        Ok(Ok(bytes)) => bytes,
+        Ok(Err(refusal)) => return *refusal,
+        Err(_) => {
+            let message = format!("The body did not arrive within {BODY_TIMEOUT:?}");
+            return reply::problem(StatusCode::REQUEST_TIMEOUT, &message);
+        }
+    };
+    if let Some(messages) = Message::parse_batch(&bytes) {
+        return Box::pin(batch::post(visit, headers, messages)).await;
+    }
+    let message = match Message::parse(bytes) {
+        Ok(Message::Request(request)) => return answer(visit, headers, request).await,
+        Ok(message) => message,
+        Err(malformed) => {
+            return reply::fault(StatusCode::BAD_REQUEST, malformed.id, &malformed.fault);
+        }
+    };
+    let Ok(session) = visit.session(headers) else {
+        return unknown_session(Json::NULL);
+    };
+    match Box::pin(accept(&visit, headers, session.as_deref(), message)).await {
+        Ok(()) => reply::empty(StatusCode::ACCEPTED),
+        Err(fault) => reply::fault(StatusCode::BAD_REQUEST, Json::NULL, &fault),
+    }
+}
+
+/// Takes a message that gets no answer.
+pub(super) async fn accept(
+    visit: &Visit,
+    headers: &HeaderMap,
+    session: Option<&Session>,
+    message: Message,
+) -> Result<(), Fault> {
+    match (message, session) {
+        (Message::Notification(notification), _) => {
+            let header = &crate::rpc::headers::METHOD;
+            crate::rpc::headers::check(headers, header, false, |sent| sent == notification.method)?;
+            visit.notify(session, notification).await?;
+        }
+        (Message::Response(response), Some(session)) => session.take_answer(response),
+        _ => {}
+    }
+    Ok(())
+}
+
+async fn answer(visit: Visit, headers: &HeaderMap, request: Request) -> Reply {
+    let session = visit.session(headers);
+    let known = session.as_ref().ok().and_then(Option::as_deref);
+    let (client, session) = match (
+        era::stateless_client(&request, headers, known, &visit.caller.identity),
+        session,
+    ) {
+        (Err(fault), _) => return reply::fault(StatusCode::BAD_REQUEST, request.id, &fault),
+        (Ok(Some(client)), _) => (client, None),
+        (Ok(None), _) if request.method == "initialize" => {
+            return Box::pin(opening::open(visit, request)).await;
+        }
+        (Ok(None), Ok(session)) => (client_of(&visit, session.as_deref()), session),
+        (Ok(None), Err(_)) => return unknown_session(request.id),
+    };
+    let (era, may_stream) = (client.era, accepts_events(headers));
+    let mirrored = if era == Era::Stateless {
+        era::param_headers(headers)
+    } else {
+        HeaderMap::new()
+    };
+    let in_use = session.clone();
+    let exchange = Exchange::start(|sink| async move {
+        let id = request.id.clone();
+        let call = Call {
+            client,
+            request,
+            sink: sink_if(may_stream, sink),
+            mirrored,
+        };
+        Answer::to(id, era, visit.call(in_use.as_deref(), call).await)
+    });
+    Answering {
+        exchange,
+        session,
+        outlives_client: era == Era::Handshake,
+    }
+    .into_reply(may_stream)
+    .await
+}
+
+/// A call with no session is served all the same: Gemini CLI and gh-aw's check make them.
+pub(super) fn client_of(visit: &Visit, session: Option<&Session>) -> Arc<Client> {
+    session.map_or_else(
+        || Client::anonymous(visit.caller.identity.clone()),
+        |session| session.client.clone(),
+    )
+}
+
+async fn read(body: &mut Incoming, limit: usize) -> Result<Bytes, Box<Reply>> {
+    match body::read(body, limit).await {
+        Ok(bytes) => Ok(bytes),
+        Err(BodyError::TooLarge(start)) => Err(Box::new(
+            Box::pin(refuse_oversized(start, body, limit)).await,
+        )),
+        Err(error) => Err(Box::new(reply::problem(
+            StatusCode::BAD_REQUEST,
+            &error.to_string(),
+        ))),
+    }
+}
+
+async fn refuse_oversized(start: Vec<u8>, rest: &mut Incoming, limit: usize) -> Reply {
+    let mut outline = Outline::default();
+    outline.read(&start);
+    drop(start);
+    let mut skipped = 0;
+    while skipped < MAX_SKIPPED_BYTES
+        && let Ok(Some(chunk)) = body::next_chunk(rest).await
+    {
+        outline.read(&chunk);
+        skipped += chunk.len();
+    }
+    let fault = Fault::too_large("the request", limit);
+    match Message::parse(outline.into_bytes()) {
+        Ok(Message::Request(request)) => reply::fault(StatusCode::OK, request.id, &fault),
+        _ => reply::fault(StatusCode::PAYLOAD_TOO_LARGE, Json::NULL, &fault),
+    }
+}

@@ -1,0 +1,60 @@
+//! HTTP responses.
+
+use http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use http::{HeaderValue, StatusCode};
+use http_body_util::Either;
+use serde_json::{Value, json};
+
+use super::stream::EventStream;
+use crate::rpc::{Fault, Frame, Json, Response, headers};
+
+pub(super) type Reply = http::Response<Either<Frame, Box<EventStream>>>;
+
+pub(super) fn empty(status: StatusCode) -> Reply {
+    let mut reply = Reply::new(Either::Left(Frame::default()));
+    *reply.status_mut() = status;
+    reply
+}
+
+pub(super) fn encoded(status: StatusCode, json: Frame) -> Reply {
+    let mut reply = Reply::new(Either::Left(json));
+    *reply.status_mut() = status;
+    reply.headers_mut().insert(CONTENT_TYPE, headers::JSON);
+    reply
+}
+
+pub(super) fn json(status: StatusCode, body: &Value) -> Reply {
+    encoded(status, body.to_string().into())
+}
+
+/// A refusal from before any JSON-RPC was read.
+pub(super) fn problem(status: StatusCode, message: &str) -> Reply {
+    let error = status
+        .canonical_reason()
+        .unwrap_or_default()
+        .to_lowercase()
+        .replace(' ', "_");
+    json(status, &json!({ "error": error, "message": message }))
+}
+
+pub(super) fn rpc(status: StatusCode, response: &Response) -> Reply {
+    let mut frame = Frame::starting("");
+    response.encode(&mut frame);
+    encoded(status, frame)
+}
+
+pub(super) fn fault(status: StatusCode, id: Json, fault: &Fault) -> Reply {
+    rpc(status, &Response::failure(id, fault))
+}
+
+pub(super) fn events(stream: EventStream) -> Reply {
+    let mut reply = Reply::new(Either::Right(Box::new(stream)));
+    let all = reply.headers_mut();
+    all.insert(CONTENT_TYPE, headers::EVENT_STREAM);
+    all.insert(
+        CACHE_CONTROL,
+        HeaderValue::from_static("no-cache, no-transform"),
+    );
+    all.insert("x-accel-buffering", HeaderValue::from_static("no"));
+    reply
+}

@@ -1,0 +1,157 @@
+//! `/mcp`: every server's tools, prompts and resources as one server's.
+
+mod listing;
+mod resources;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+
+pub(super) use listing::Listings;
+
+use super::backend::Backend;
+use super::mcp::Visit;
+use super::pipeline;
+use crate::rpc::protocol::{self, Era, HANDSHAKE_VERSIONS, LogLevel};
+use crate::rpc::{Fault, Json, Object, Outcome, Response};
+use crate::upstream::{self, Call};
+
+const SEPARATOR: &str = "___";
+/// How long a request to all servers waits for any one of them.
+const STRAGGLER_WAIT: Duration = Duration::from_secs(2);
+
+const CAPABILITIES: Json = Json::literal(
+    r#"{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true,"subscribe":true},"logging":{},"completions":{}}"#,
+);
+
+pub(super) fn qualified(server: &str, name: &str) -> String {
+    format!("{server}{SEPARATOR}{name}")
+}
+
+pub(super) async fn call(visit: &Visit, mut call: Call) -> Outcome {
+    crate::policy::check_unambiguous(&call.request)?;
+    let (method, era) = (call.request.method.clone(), call.client.era);
+    let params = &mut call.request.params;
+    let mut result = match &*method {
+        "tools/call" | "prompts/get" => {
+            let backend = unqualify(visit, params)?;
+            return forward(visit, &backend, call).await;
+        }
+        "completion/complete" => {
+            let mut about = params.object("ref").unwrap_or_default();
+            let backend = match about.get("name") {
+                Some(_) => unqualify(visit, &mut about)?,
+                None => resources::unqualify(visit, &mut about).await?,
+            };
+            params.set("ref", about);
+            return forward(visit, &backend, call).await;
+        }
+        "resources/read" | "resources/subscribe" | "resources/unsubscribe" => {
+            return resources::call(visit, call).await;
+        }
+        "subscriptions/listen" if era == Era::Stateless => {
+            return upstream::listen(resources::sources(visit, &call.request).await, call).await;
+        }
+        "initialize" => {
+            let requested = params.string("protocolVersion").unwrap_or_default();
+            introduction(visit)
+                .with(
+                    "protocolVersion",
+                    protocol::negotiate(&requested, HANDSHAKE_VERSIONS[0]),
+                )
+                .with("serverInfo", protocol::gateway_info())
+        }
+        "server/discover" => {
+            introduction(visit).with("supportedVersions", protocol::supported_versions())
+        }
+        "logging/setLevel" => set_level(visit, call).await?,
+        // A task's id does not say whose it is.
+        "tasks/get" | "tasks/update" | "tasks/cancel" if era == Era::Stateless => {
+            return first_to_answer(
+                visit,
+                call,
+                Fault::invalid_params("no server knows this task"),
+            )
+            .await;
+        }
+        other => match listing::Kind::of(other) {
+            Some(kind) => listing::list(visit, kind).await?,
+            None => {
+                return Err(Fault::method_not_found(&format!(
+                    "{other} (on /mcp; use /mcp/{{server}})"
+                )));
+            }
+        },
+    };
+    if era == Era::Stateless {
+        protocol::complete_for_stateless(&method, &mut result, &protocol::gateway_info());
+    }
+    Ok(Response::ok(result))
+}
+
+async fn forward(visit: &Visit, backend: &Backend, call: Call) -> Outcome {
+    pipeline::call(backend, &visit.shared_link(backend), call).await
+}
+
+async fn first_to_answer(visit: &Visit, call: Call, otherwise: Fault) -> Outcome {
+    for backend in visit
+        .backends()
+        .iter()
+        .filter(|backend| backend.upstream.is_running())
+    {
+        match forward(visit, backend, call.clone()).await {
+            Ok(response) if response.body.is_ok() => return Ok(response),
+            _ => {}
+        }
+    }
+    Err(otherwise)
+}
+
+/// Takes the server's name off `name` in `params`.
+fn unqualify(visit: &Visit, params: &mut Object) -> Result<Arc<Backend>, Fault> {
+    let name = params.string("name").unwrap_or_default().into_owned();
+    // A server's name may end in `_`, so the longest one that fits is meant.
+    let bare = |backend: &Backend| name.strip_prefix(&backend.name)?.strip_prefix(SEPARATOR);
+    let candidates = visit
+        .backends()
+        .into_iter()
+        .filter_map(|backend| Some((bare(&backend)?, backend)));
+    let Some((bare, backend)) = candidates.min_by_key(|(bare, _)| bare.len()) else {
+        return Err(Fault::invalid_params(format!(
+            "`{name}` is unknown: names on /mcp are `server{SEPARATOR}name`"
+        )));
+    };
+    params.set("name", bare);
+    Ok(backend)
+}
+
+fn introduction(visit: &Visit) -> Object {
+    let mut introduction = Object::new().with("capabilities", CAPABILITIES);
+    let instructions: Vec<_> = (visit.backends().iter())
+        .filter_map(|backend| {
+            Some(format!(
+                "# {}\n\n{}",
+                backend.name,
+                visit.shared_link(backend).instructions()?
+            ))
+        })
+        .collect();
+    if !instructions.is_empty() {
+        introduction.set("instructions", &*instructions.join("\n\n"));
+    }
+    introduction
+}
+
+async fn set_level(visit: &Visit, call: Call) -> Result<Object, Fault> {
+    call.client
+        .set_log_level(Some(LogLevel::required(call.request.params.get("level"))?));
+    let backends = visit.backends();
+    let told = join_all(
+        backends
+            .iter()
+            .map(|backend| forward(visit, backend, call.clone())),
+    );
+    let _ = tokio::time::timeout(STRAGGLER_WAIT, told).await;
+    Ok(Object::new())
+}

@@ -1,0 +1,206 @@
+//! A 2026-07-28 client calling a handshake-era server.
+//!
+//! Such a server asks for input in the middle of a call. The call is parked, the client gets an
+//! input-required result, and its retry takes the call up again.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::rpc::protocol::{self, Era, meta};
+use crate::rpc::{
+    Ask, Event, Exchange, Fault, Json, Object, Outcome, Request, Response, Step, code,
+};
+use crate::secret::random_hex;
+use crate::upstream::connection::Connection;
+use crate::upstream::{Call, Link};
+
+const MAX_PARKED_CALLS: usize = 256;
+const INPUT_KEY: &str = "input";
+
+/// By `requestState`. A link has one caller identity, so nobody else can take up its calls.
+#[derive(Default)]
+pub struct Parked(Mutex<HashMap<String, ParkedCall>>);
+
+struct ParkedCall {
+    running: Running,
+    ask: Box<Ask>,
+    _expiry: AbortOnDropHandle<()>,
+}
+
+struct Running {
+    exchange: Exchange,
+    /// The method and target, which a retry must repeat.
+    subject: (String, Option<String>),
+}
+
+fn subject(request: &Request) -> (String, Option<String>) {
+    (
+        request.method.to_string(),
+        request.target().map(String::from),
+    )
+}
+
+pub(super) async fn call(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
+    let method = call.request.method.clone();
+    let mut greeting = connection.greeting.clone().unwrap_or_default();
+    let server_info = greeting
+        .remove("serverInfo")
+        .unwrap_or_else(protocol::gateway_info);
+    let mut response = match &*method {
+        "server/discover" => {
+            greeting.remove("protocolVersion");
+            // The older tasks are not the 2026-07-28 extension of that name.
+            let mut capabilities = greeting.object("capabilities").unwrap_or_default();
+            capabilities.remove("tasks");
+            greeting.set("capabilities", capabilities);
+            Response::ok(greeting.with("supportedVersions", protocol::supported_versions()))
+        }
+        "subscriptions/listen" => {
+            let uris = super::listen::requested_uris(&call.request);
+            return super::listen(vec![(link.clone(), uris)], call).await;
+        }
+        _ => run(link, connection, call).await?,
+    };
+    if response.error_code() == Some(code::RESOURCE_NOT_FOUND)
+        && let Some(error) = response.body.as_ref().err().and_then(Json::object)
+    {
+        response.body = Err(error
+            .with("code", serde_json::Value::from(code::INVALID_PARAMS))
+            .into());
+    }
+    Ok(response.edit_result(|result| {
+        if result.string("resultType").as_deref() != Some("input_required") {
+            protocol::complete_for_stateless(&method, result, &server_info);
+        }
+    }))
+}
+
+async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
+    let mut running = match call.request.params.string("requestState") {
+        Some(state) if protocol::takes_input(&call.request.method) => {
+            let parked = link.parked.take(&state, &call.request)?;
+            let answers = call.request.params.object("inputResponses");
+            let Some(answer) = answers.and_then(|answers| answers.get(INPUT_KEY).cloned()) else {
+                return park(link, parked.running, parked.ask);
+            };
+            let _ = parked.ask.answer.send(Response::ok(answer));
+            parked.running
+        }
+        _ => start(link, connection, call.clone()).await,
+    };
+    loop {
+        match running.exchange.step().await {
+            Step::Done(outcome) => return outcome,
+            Step::Event(Event::Notify(mut notification)) => {
+                if notification.method == "notifications/progress" {
+                    // A retry has a token of its own, or none.
+                    let fields = call.request.params.object("_meta").unwrap_or_default();
+                    let Some(token) = fields.get(meta::PROGRESS_TOKEN) else {
+                        continue;
+                    };
+                    notification.params.set(meta::PROGRESS_TOKEN, token.clone());
+                }
+                if notification.method != "notifications/cancelled" {
+                    let _ = call.sink.send(*notification).await;
+                }
+            }
+            Step::Event(Event::Ask(ask)) => match protocol::capability_for(&ask.request.method) {
+                Some(needed) if protocol::takes_input(&call.request.method) => {
+                    if !call.client.supports(needed) {
+                        return Err(missing_capability(needed));
+                    }
+                    return park(link, running, ask);
+                }
+                // 2026-07-28 has no way to put it to the client. Dropping it tells the server.
+                _ => {}
+            },
+        }
+    }
+}
+
+async fn start(link: &Arc<Link>, connection: &Connection, mut call: Call) -> Running {
+    let audience = &link.router.audience;
+    if let Some(level) = call.client.log_level()
+        && audience.log_level().is_none_or(|current| level < current)
+        && connection.capability("logging").is_some()
+    {
+        let params = Object::new().with("level", level.name());
+        let _ = link.errand(Request::new("logging/setLevel", params)).await;
+    }
+    call.request.params.edit_meta(|fields| {
+        for key in [
+            meta::VERSION,
+            meta::CAPABILITIES,
+            meta::CLIENT_INFO,
+            meta::LOG_LEVEL,
+        ] {
+            fields.remove(key);
+        }
+    });
+    let (link, subject) = (link.clone(), subject(&call.request));
+    let exchange =
+        Exchange::start(
+            |sink| async move { link.send(Call { sink, ..call }, Era::Handshake).await },
+        );
+    Running { exchange, subject }
+}
+
+fn missing_capability(needed: &str) -> Fault {
+    let required = Object::new().with(needed, Json::EMPTY);
+    Fault::protocol(
+        code::MISSING_CAPABILITY,
+        format!("the server needs the client's {needed} capability"),
+    )
+    .with_data(Object::new().with("requiredCapabilities", required))
+}
+
+fn park(link: &Arc<Link>, running: Running, ask: Box<Ask>) -> Outcome {
+    let mut parked = link.parked.0.lock();
+    if parked.len() >= MAX_PARKED_CALLS {
+        return Err(Fault::unavailable(format!(
+            "{MAX_PARKED_CALLS} calls are already waiting for input"
+        )));
+    }
+    let mut params = ask.request.params.clone();
+    params.remove("elicitationId");
+    let input = Object::new()
+        .with("method", &*ask.request.method)
+        .with("params", params);
+    let state = random_hex(16);
+    let result = Object::new()
+        .with("resultType", "input_required")
+        .with("inputRequests", Object::new().with(INPUT_KEY, input))
+        .with("requestState", &*state);
+    let _expiry = AbortOnDropHandle::new(tokio::spawn(expire(Arc::downgrade(link), state.clone())));
+    parked.insert(
+        state,
+        ParkedCall {
+            running,
+            ask,
+            _expiry,
+        },
+    );
+    Ok(Response::ok(result))
+}
+
+async fn expire(link: Weak<Link>, state: String) {
+    tokio::time::sleep(Ask::TIME_TO_ANSWER).await;
+    let _expired = link
+        .upgrade()
+        .and_then(|link| link.parked.0.lock().remove(&state));
+}
+
+impl Parked {
+    fn take(&self, state: &str, retry: &Request) -> Result<ParkedCall, Fault> {
+        let mut parked = self.0.lock();
+        let is_same = parked
+            .get(state)
+            .is_some_and(|call| call.running.subject == subject(retry));
+        is_same.then(|| parked.remove(state)).flatten().ok_or_else(|| {
+            Fault::invalid_params("`requestState` is unknown, used, expired or another request's; call again without it")
+        })
+    }
+}

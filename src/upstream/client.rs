@@ -1,0 +1,100 @@
+//! Who a call belongs to.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use http::HeaderMap;
+use parking_lot::Mutex;
+
+use crate::rpc::protocol::{Era, LogLevel};
+use crate::rpc::{Json, Object, Request, Sink};
+
+/// Names an authenticated caller. Two identities never share a process or a session.
+pub type Identity = Arc<str>;
+
+/// A session, or a single request that has none.
+#[derive(Debug)]
+pub struct Client {
+    pub id: u64,
+    pub identity: Identity,
+    pub era: Era,
+    pub capabilities: Json,
+    pub info: Option<Json>,
+    log_level: Mutex<Option<LogLevel>>,
+    /// For messages that belong to no call: the GET stream, or `subscriptions/listen`.
+    stream: Mutex<Sink>,
+}
+
+impl Client {
+    pub fn new(identity: Identity, era: Era, capabilities: Json, info: Option<Json>) -> Arc<Self> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        Arc::new(Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            identity,
+            era,
+            capabilities,
+            info,
+            log_level: Mutex::default(),
+            stream: Mutex::default(),
+        })
+    }
+
+    /// A client that never said what it can do, such as the gateway on its own errands.
+    pub fn anonymous(identity: Identity) -> Arc<Self> {
+        Self::new(identity, Era::Handshake, Json::EMPTY, None)
+    }
+
+    pub fn supports(&self, capability: &str) -> bool {
+        self.capabilities
+            .get(capability)
+            .is_some_and(|settings| settings != Json::NULL)
+    }
+
+    pub fn log_level(&self) -> Option<LogLevel> {
+        *self.log_level.lock()
+    }
+
+    pub fn set_log_level(&self, level: Option<LogLevel>) {
+        *self.log_level.lock() = level;
+    }
+
+    pub(super) fn wants_log(&self, message: &Object) -> bool {
+        match self.log_level() {
+            Some(wanted) => {
+                LogLevel::read(message.get("level")).is_none_or(|level| level >= wanted)
+            }
+            None => self.era == Era::Handshake,
+        }
+    }
+
+    pub fn stream(&self) -> Sink {
+        self.stream.lock().clone()
+    }
+
+    /// Ends the previous stream, if there was one.
+    pub fn set_stream(&self, stream: Sink) {
+        *self.stream.lock() = stream;
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub client: Arc<Client>,
+    pub request: Request,
+    /// Gets what the server says before it answers.
+    pub sink: Sink,
+    /// The request's `Mcp-Param-*` headers.
+    pub mirrored: HeaderMap,
+}
+
+impl Call {
+    /// A call whose answer is all that matters.
+    pub fn quiet(client: Arc<Client>, request: Request) -> Self {
+        Self {
+            client,
+            request,
+            sink: Sink::default(),
+            mirrored: HeaderMap::new(),
+        }
+    }
+}

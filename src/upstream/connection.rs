@@ -1,0 +1,136 @@
+//! A wire that has been greeted, and one request over it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use tokio::sync::OnceCell;
+use tokio::time::Instant;
+
+use super::Call;
+use super::wire::{Carrier, Outgoing, Wire, WireError};
+use crate::rpc::protocol::Era;
+use crate::rpc::{Fault, FaultKind, Message, Notification, Object, Response};
+
+/// A process that lasted this long was not in a crash loop.
+const STABLE_AFTER: Duration = Duration::from_secs(10);
+
+pub(super) struct Connection {
+    pub wire: Arc<Wire>,
+    /// The result of `initialize`. `None` for a server that speaks only 2026-07-28.
+    pub greeting: Option<Object>,
+    /// The result of `server/discover`, asked for when it first matters. `None` for an older server.
+    pub discovery: OnceCell<Option<Object>>,
+    opened: Instant,
+    ran_a_tool: AtomicBool,
+}
+
+impl Connection {
+    pub fn new(wire: Arc<Wire>) -> Self {
+        Self {
+            wire,
+            greeting: None,
+            discovery: OnceCell::new(),
+            opened: Instant::now(),
+            ran_a_tool: AtomicBool::new(false),
+        }
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.wire.broken.initialized()
+    }
+
+    pub fn was_stable(&self) -> bool {
+        self.ran_a_tool.load(Ordering::Relaxed) || self.opened.elapsed() > STABLE_AFTER
+    }
+
+    /// The greeting or the discovery: both have `capabilities` and `instructions`.
+    pub fn introduction(&self) -> Option<&Object> {
+        self.greeting
+            .as_ref()
+            .or_else(|| self.discovery.get()?.as_ref())
+    }
+
+    pub fn capability(&self, name: &str) -> Option<Object> {
+        self.introduction()?.object("capabilities")?.object(name)
+    }
+
+    /// Sends one request as it is, in `era`, and waits for its answer.
+    pub async fn exchange(
+        &self,
+        mut call: Call,
+        era: Era,
+        timeout: Option<Duration>,
+    ) -> Result<Response, WireError> {
+        let router = &self.wire.router;
+        let (number, answered) = router.register(&mut call, era);
+        let mut in_flight = InFlight {
+            wire: &self.wire,
+            number,
+            cancel: self.cancels(&call, era),
+        };
+        let outgoing = Outgoing {
+            number,
+            request: &call.request,
+            era,
+            mirrored: &call.mirrored,
+        };
+        let expiry = async {
+            let Some(timeout) = timeout else {
+                return std::future::pending().await;
+            };
+            let mut deadline = Some(Instant::now() + timeout);
+            while let Some(next) = deadline {
+                tokio::time::sleep_until(next).await;
+                deadline = router.extension(number, timeout);
+            }
+            timeout
+        };
+        let outcome = tokio::select! {
+            biased;
+            Ok(outcome) = answered => outcome.map_err(WireError::from),
+            outcome = self.wire.request(outgoing) => outcome,
+            timeout = expiry => {
+                let method = &call.request.method;
+                let reason = format!("`{method}` timed out after {timeout:?} (`toolTimeout`)");
+                log::warn!("server `{}`: {reason}", router.endpoint.name);
+                return Err(Fault::new(FaultKind::Timeout, reason).into());
+            }
+        };
+        in_flight.cancel = false;
+        if outcome.is_ok() && call.request.method == "tools/call" {
+            self.ran_a_tool.store(true, Ordering::Relaxed);
+        }
+        outcome
+    }
+
+    /// Whether giving up on `call` takes a notification. Over HTTP, 2026-07-28 just hangs up.
+    fn cancels(&self, call: &Call, era: Era) -> bool {
+        let hangs_up = era == Era::Stateless && matches!(self.wire.carrier, Carrier::Streamable(_));
+        !hangs_up && !matches!(&*call.request.method, "initialize" | "server/discover")
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.wire.released.cancel();
+    }
+}
+
+struct InFlight<'wire> {
+    wire: &'wire Arc<Wire>,
+    number: u64,
+    cancel: bool,
+}
+
+impl Drop for InFlight<'_> {
+    fn drop(&mut self) {
+        if self.wire.router.forget(self.number) && self.cancel && !self.wire.broken.initialized() {
+            let params = Object::new()
+                .with("requestId", self.number)
+                .with("reason", "the call timed out, or its client left");
+            let cancellation = Notification::new("notifications/cancelled", params);
+            self.wire.send_later(Message::Notification(cancellation));
+        }
+    }
+}

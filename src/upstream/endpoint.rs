@@ -1,0 +1,105 @@
+//! What every link to one server shares: its config, its health and how it turned out to speak.
+
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::Identity;
+use super::http::Origin;
+use crate::config::{GatewayConfig, ServerConfig, StdioConfig, Transport};
+use crate::credentials::Credential;
+use crate::rpc::Fault;
+
+/// Gives the credential to present for a caller, if the server needs one.
+pub type CredentialSource = Box<dyn Fn(&Identity) -> Option<Arc<dyn Credential>> + Send + Sync>;
+
+pub(super) struct Endpoint {
+    pub name: Arc<str>,
+    pub reach: Reach,
+    pub credentials: CredentialSource,
+    pub startup_timeout: Duration,
+    pub tool_timeout: Duration,
+    pub keepalive_interval: Option<Duration>,
+    pub max_message_bytes: usize,
+    /// Set by the first greeting that succeeds.
+    pub dialect: OnceLock<Dialect>,
+    pub health: watch::Sender<Health>,
+    pub closing: CancellationToken,
+    /// Work that shutdown waits for: ending processes and sessions.
+    pub cleanup: TaskTracker,
+}
+
+pub(super) enum Reach {
+    Http(Arc<Origin>),
+    Stdio(Box<StdioConfig>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Dialect {
+    /// Answers `initialize`. It may speak 2026-07-28 as well.
+    Handshake,
+    /// Answers `initialize` over the HTTP+SSE transport of 2024-11-05.
+    HandshakeOverSse,
+    StatelessOnly,
+    /// Plain JSON-RPC that knows neither `initialize` nor `server/discover`.
+    Bare,
+}
+
+#[derive(Clone, Debug)]
+pub enum Health {
+    Stopped,
+    Running { since: Instant },
+    Failed(String),
+}
+
+impl Endpoint {
+    pub fn new(
+        name: &str,
+        server: &ServerConfig,
+        gateway: &GatewayConfig,
+        credentials: CredentialSource,
+    ) -> anyhow::Result<Self> {
+        let reach = match &server.transport {
+            Transport::Http(http) => Reach::Http(Arc::new(Origin::new(http)?)),
+            Transport::Stdio(stdio) => Reach::Stdio(Box::new(stdio.clone())),
+        };
+        Ok(Self {
+            name: name.into(),
+            reach,
+            credentials,
+            startup_timeout: gateway.startup_timeout,
+            tool_timeout: server.tool_timeout,
+            keepalive_interval: gateway.keepalive_interval,
+            max_message_bytes: gateway.max_message_bytes,
+            dialect: OnceLock::new(),
+            health: watch::Sender::new(Health::Stopped),
+            closing: CancellationToken::new(),
+            cleanup: TaskTracker::new(),
+        })
+    }
+
+    pub fn is_http(&self) -> bool {
+        matches!(self.reach, Reach::Http(_))
+    }
+
+    pub fn mark_running(&self) {
+        if !matches!(*self.health.borrow(), Health::Running { .. }) {
+            self.health.send_replace(Health::Running {
+                since: Instant::now(),
+            });
+        }
+    }
+
+    pub fn mark_failed(&self, fault: &Fault) {
+        let previous = self
+            .health
+            .send_replace(Health::Failed(fault.message.clone()));
+        let repeated = matches!(previous, Health::Failed(reason) if reason == fault.message);
+        if !repeated && !self.closing.is_cancelled() {
+            log::error!("server `{}`: {fault}", self.name);
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! Hearing what a server says outside any call, for as long as a client listens.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+use tokio::time::Instant;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::connection::Connection;
+use super::link::backoff;
+use super::wire::{Carrier, WireError};
+use super::{Call, Client, Link, bridge};
+use crate::rpc::protocol::{Era, LIST_CHANGES, meta};
+use crate::rpc::{Event, Exchange, Json, Notification, Object, Request, Step};
+
+/// How long a client's stream waits for the server's, so that it misses nothing in between.
+const OPENING_WAIT: Duration = Duration::from_secs(1);
+/// A stream that lasted this long is reopened without a growing pause.
+const STEADY_AFTER: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub(super) struct Feed(Mutex<Option<Running>>);
+
+struct Running {
+    _task: AbortOnDropHandle<()>,
+    opened: watch::Receiver<bool>,
+}
+
+impl Link {
+    /// Sends the server's unprompted messages to `client`'s stream.
+    pub async fn join(self: &Arc<Self>, client: &Arc<Client>) {
+        self.router.audience.join(client);
+        let opened = self
+            .feed
+            .0
+            .lock()
+            .get_or_insert_with(|| self.start_feed())
+            .opened
+            .clone();
+        wait_until(opened).await;
+        if self.router.owner.is_none() && client.supports("roots") {
+            // A shared server asked for roots before this client came, and got none.
+            self.notify(
+                client,
+                Notification::new("notifications/roots/list_changed", Object::new()),
+            )
+            .await;
+        }
+    }
+
+    /// Lets go of the server's stream if no client has one open.
+    pub fn stream_closed(&self) {
+        if !self.router.audience.is_listening() {
+            *self.feed.0.lock() = None;
+        }
+    }
+
+    /// Forgets `client`, and ends the subscriptions that were only its.
+    pub fn leave(self: &Arc<Self>, client: &Client) {
+        let unwanted = self.router.audience.leave(client);
+        self.stream_closed();
+        if unwanted.is_empty() || self.router.owner.is_some() || self.live().is_none() {
+            return;
+        }
+        let link = self.clone();
+        tokio::spawn(async move {
+            for uri in unwanted {
+                let request =
+                    Request::new("resources/unsubscribe", Object::new().with("uri", &*uri));
+                let _ = link.errand(request).await;
+            }
+        });
+    }
+
+    /// A 2026-07-28 subscription cannot change, so a new one takes over from it.
+    pub(super) async fn renew_feed(self: &Arc<Self>) {
+        if self.feed.0.lock().is_none() {
+            return;
+        }
+        let renewed = self.start_feed();
+        let opened = renewed.opened.clone();
+        let _overlapping = self.feed.0.lock().replace(renewed);
+        wait_until(opened).await;
+    }
+
+    fn start_feed(self: &Arc<Self>) -> Running {
+        let (has_opened, opened) = watch::channel(false);
+        let task = tokio::spawn(feed(Arc::downgrade(self), has_opened));
+        Running {
+            _task: AbortOnDropHandle::new(task),
+            opened,
+        }
+    }
+}
+
+async fn wait_until(mut opened: watch::Receiver<bool>) {
+    let _ = tokio::time::timeout(OPENING_WAIT, opened.wait_for(|opened| *opened)).await;
+}
+
+/// Holds the link only weakly between attempts, so that a session's link ends with the session.
+async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
+    let mut failures = 0;
+    let mut last_event = None;
+    while let Some(link) = link.upgrade() {
+        let began = Instant::now();
+        let gateway = link.gateway.clone();
+        let connected = link.connection().await;
+        drop(link);
+        if let Ok(connection) = connected {
+            let wire = &connection.wire;
+            let has_opened = || _ = opened.send_replace(true);
+            let is_offered = match (&wire.carrier, &connection.greeting) {
+                (_, None) => is_offered(subscribe(connection.clone(), gateway, has_opened).await),
+                (Carrier::Streamable(streamable), _) => {
+                    is_offered(streamable.listen(wire, &mut last_event, has_opened).await)
+                }
+                // One stream carries everything, and it is already being read.
+                _ => false,
+            };
+            if !is_offered {
+                has_opened();
+                wire.broken.wait().await;
+            }
+        }
+        opened.send_replace(true);
+        failures = if began.elapsed() > STEADY_AFTER {
+            0
+        } else {
+            failures + 1
+        };
+        tokio::time::sleep(backoff(failures)).await;
+    }
+}
+
+fn is_offered(ended: Result<(), WireError>) -> bool {
+    !matches!(ended, Err(WireError::Refused(status, _)) if matches!(status.as_u16(), 200 | 400 | 404 | 405 | 406 | 501))
+}
+
+/// Listens to a server that speaks only 2026-07-28, on behalf of the whole audience.
+async fn subscribe(
+    connection: Arc<Connection>,
+    gateway: Arc<Client>,
+    has_opened: impl Fn(),
+) -> Result<(), WireError> {
+    let router = connection.wire.router.clone();
+    let mut filter = Object::new();
+    for (_, flag, _) in LIST_CHANGES {
+        filter.set(flag, Json::literal("true"));
+    }
+    let uris = router.audience.uris();
+    if !uris.is_empty() {
+        filter.set(
+            "resourceSubscriptions",
+            Json::list(uris.iter().map(|uri| uri.as_str().into())),
+        );
+    }
+    let request = Request::new(
+        "subscriptions/listen",
+        Object::new().with("notifications", filter),
+    );
+    let mut call = Call::quiet(gateway, request);
+    bridge::add_request_meta(&mut call);
+    let mut subscription = Exchange::start(|sink| async move {
+        connection
+            .exchange(Call { sink, ..call }, Era::Stateless, None)
+            .await
+    });
+    loop {
+        match subscription.step().await {
+            Step::Done(ended) => return ended.map(drop),
+            Step::Event(Event::Notify(mut notification)) => {
+                if notification.method == "notifications/subscriptions/acknowledged" {
+                    has_opened();
+                } else {
+                    notification
+                        .params
+                        .edit_meta(|fields| fields.remove(meta::SUBSCRIPTION));
+                    router.audience.tell(*notification, None).await;
+                }
+            }
+            Step::Event(Event::Ask(_)) => {}
+        }
+    }
+}

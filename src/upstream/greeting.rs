@@ -1,0 +1,207 @@
+//! Opening a connection, and finding out how the server speaks.
+//!
+//! `initialize` goes first, although the specification suggests probing with `server/discover`:
+//! some older servers exit or stay silent when another request comes before it, while a newer one
+//! has to answer it with an error.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ::http::StatusCode;
+
+use super::connection::Connection;
+use super::endpoint::{Dialect, Reach};
+use super::http::{SsePosts, Streamable};
+use super::wire::{Carrier, WireError};
+use super::{Call, Link, stdio};
+use crate::rpc::protocol::{self, Era, HANDSHAKE_VERSIONS, STATELESS_VERSION, meta};
+use crate::rpc::{Fault, FaultKind, Json, Message, Notification, Object, Request, Response, code};
+
+/// How long an older server may ignore `server/discover` before that counts as its answer.
+const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// A shared link offers everything, since it cannot know which clients will come.
+const SHARED_CAPABILITIES: Json = Json::literal(
+    r#"{"roots":{"listChanged":true},"sampling":{"context":{},"tools":{}},"elicitation":{"form":{},"url":{}}}"#,
+);
+
+pub(super) fn shared_hello() -> Object {
+    Object::new()
+        .with("protocolVersion", HANDSHAKE_VERSIONS[0])
+        .with("capabilities", SHARED_CAPABILITIES)
+        .with("clientInfo", protocol::gateway_info())
+}
+
+impl Link {
+    pub(super) async fn open(&self) -> Result<Connection, Fault> {
+        let endpoint = &self.router.endpoint;
+        let timeout = endpoint.startup_timeout;
+        let late = || format!("it did not start within {timeout:?} (`startupTimeout`)");
+        let (connection, dialect) = match &endpoint.reach {
+            Reach::Stdio(config) => {
+                let process = stdio::spawn(config, &self.router)?;
+                let greeted = self.greet(Connection::new(process.wire.clone()));
+                let greeted = tokio::time::timeout(timeout, greeted).await;
+                greeted
+                    .map_err(|_| Fault::new(FaultKind::Timeout, process.with_stderr(late())))??
+            }
+            Reach::Http(_) => {
+                let greeted = tokio::time::timeout(timeout, self.open_http()).await;
+                if let Ok(Err(WireError::Unreachable(fault))) = &greeted {
+                    endpoint.mark_failed(fault);
+                }
+                greeted.map_err(|_| Fault::new(FaultKind::Timeout, late()))??
+            }
+        };
+        let _ = endpoint.dialect.set(dialect);
+        Ok(connection)
+    }
+
+    async fn open_http(&self) -> Result<(Connection, Dialect), WireError> {
+        let known = self.router.endpoint.dialect.get();
+        let over_sse = async || {
+            let wire = SsePosts::open(self.caller()?, self.router.clone()).await?;
+            let (connection, _) = self.greet(Connection::new(wire)).await?;
+            Ok((connection, Dialect::HandshakeOverSse))
+        };
+        if known == Some(&Dialect::HandshakeOverSse) {
+            return over_sse().await;
+        }
+        match self
+            .greet(Connection::new(Streamable::open(
+                self.caller()?,
+                self.router.clone(),
+            )))
+            .await
+        {
+            Err(WireError::Refused(status, fault)) if known.is_none() && may_be_dialect(status) => {
+                // The first refusal says more about a server that speaks neither transport.
+                over_sse().await.map_err(|_| fault.into())
+            }
+            greeted => greeted,
+        }
+    }
+
+    async fn greet(&self, mut connection: Connection) -> Result<(Connection, Dialect), WireError> {
+        let known = self.router.endpoint.dialect.get().copied();
+        let initialize = Request::new("initialize", self.hello.clone());
+        let refusal = match self
+            .ask(&connection, initialize, Era::Handshake, None)
+            .await
+        {
+            Ok(response) => match response.into_result() {
+                Ok(greeting) => return self.conclude(connection, greeting).await,
+                Err(fault) => WireError::Refused(StatusCode::BAD_REQUEST, fault),
+            },
+            Err(WireError::Refused(status, fault)) if may_be_dialect(status) => {
+                WireError::Refused(status, fault)
+            }
+            Err(error) => return Err(error),
+        };
+        if matches!(known, Some(Dialect::Handshake | Dialect::HandshakeOverSse)) {
+            return Err(refusal);
+        }
+        if let Ok(Some(_)) = self.discovery(&connection).await {
+            return Ok((connection, Dialect::StatelessOnly));
+        }
+        if matches!(&refusal, WireError::Refused(_, fault) if fault.code() == code::METHOD_NOT_FOUND)
+        {
+            let list = Request::new("tools/list", Object::new());
+            let listed = self.ask(&connection, list, Era::Handshake, None).await;
+            if listed.is_ok_and(|response| response.body.is_ok()) {
+                connection.greeting = Some(
+                    Object::new()
+                        .with("protocolVersion", HANDSHAKE_VERSIONS[0])
+                        .with("capabilities", Json::literal(r#"{"tools":{}}"#))
+                        .with("serverInfo", protocol::gateway_info()),
+                );
+                return Ok((connection, Dialect::Bare));
+            }
+        }
+        Err(refusal)
+    }
+
+    async fn conclude(
+        &self,
+        mut connection: Connection,
+        greeting: Object,
+    ) -> Result<(Connection, Dialect), WireError> {
+        let wire = &connection.wire;
+        if let (Carrier::Streamable(streamable), Some(version)) =
+            (&wire.carrier, greeting.string("protocolVersion"))
+        {
+            streamable.agree_on(&version);
+        }
+        let initialized = Notification::new("notifications/initialized", Object::new());
+        match wire.send(Message::Notification(initialized)).await {
+            // Plain JSON-RPC servers refuse notifications, and work all the same.
+            Ok(()) | Err(WireError::Refused(..)) => {}
+            Err(error) => return Err(error),
+        }
+        connection.greeting = Some(greeting);
+        Ok((connection, Dialect::Handshake))
+    }
+
+    /// What the server says of itself in 2026-07-28, if it speaks that.
+    pub(super) async fn discovery<'c>(
+        &self,
+        connection: &'c Connection,
+    ) -> Result<Option<&'c Object>, Fault> {
+        let probe = || Box::pin(self.probe(connection));
+        Ok(connection.discovery.get_or_try_init(probe).await?.as_ref())
+    }
+
+    async fn probe(&self, connection: &Connection) -> Result<Option<Object>, Fault> {
+        let timeout = match connection.wire.carrier {
+            Carrier::Sse(_) => return Ok(None),
+            Carrier::Stdio(_) => PROBE_TIMEOUT,
+            Carrier::Streamable(_) => self.router.endpoint.tool_timeout,
+        };
+        let fields = Object::new()
+            .with(meta::VERSION, STATELESS_VERSION)
+            .with(meta::CLIENT_INFO, protocol::gateway_info())
+            .with(meta::CAPABILITIES, Json::EMPTY);
+        let discover = Request::new("server/discover", Object::new().with("_meta", fields));
+        let speaks_ours = |result: &Object| {
+            let versions = result
+                .get("supportedVersions")
+                .and_then(Json::decode::<Vec<String>>);
+            versions.is_some_and(|versions| versions.iter().any(|known| known == STATELESS_VERSION))
+        };
+        match self
+            .ask(connection, discover, Era::Stateless, Some(timeout))
+            .await
+        {
+            Ok(response) => Ok(response.result().filter(speaks_ours)),
+            // An older server may fail in any way on a method that it does not know.
+            Err(WireError::Refused(status, _))
+                if may_be_dialect(status) || status == StatusCode::INTERNAL_SERVER_ERROR =>
+            {
+                Ok(None)
+            }
+            Err(WireError::Failed(fault)) if fault.kind == FaultKind::Timeout => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    pub(super) async fn ask(
+        &self,
+        connection: &Connection,
+        request: Request,
+        era: Era,
+        timeout: Option<Duration>,
+    ) -> Result<Response, WireError> {
+        connection
+            .exchange(
+                Call::quiet(Arc::clone(&self.gateway), request),
+                era,
+                timeout,
+            )
+            .await
+    }
+}
+
+/// Whether `status` may mean "not spoken here", rather than "not you" or "not now".
+fn may_be_dialect(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 400 | 404 | 405 | 406 | 415 | 422 | 501)
+}

@@ -1,0 +1,129 @@
+//! Reading server-sent events from a response.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use sse_core::{SseDecoder, SseEvent};
+
+use crate::net::body::next_chunk;
+use crate::net::pool::PooledResponse;
+use crate::rpc::Fault;
+use crate::rpc::lines::{Line, Lines};
+use crate::upstream::wire::Wire;
+
+const DATA_PREFIX: &[u8] = b"data: ";
+
+pub(super) enum Item {
+    Message(Bytes),
+    /// The old transport's address for POSTs.
+    Endpoint(String),
+    /// With the message's outline, where it stood on one line.
+    TooLarge(Bytes),
+}
+
+pub(super) struct Events {
+    response: PooledResponse,
+    unread: Bytes,
+    /// In front of the decoder, which would not say whose message it dropped.
+    lines: Lines,
+    decoder: SseDecoder,
+    pub retry: Option<Duration>,
+}
+
+impl Events {
+    pub fn new(response: PooledResponse, limit: usize) -> Self {
+        Self {
+            response,
+            unread: Bytes::new(),
+            lines: Lines::for_sse(limit.saturating_add(DATA_PREFIX.len())),
+            decoder: SseDecoder::with_limit(NonZeroUsize::MIN.saturating_add(limit)),
+            retry: None,
+        }
+    }
+
+    pub fn last_id(&self) -> Option<Arc<str>> {
+        self.decoder
+            .last_event_id()
+            .filter(|id| !id.is_empty())
+            .cloned()
+    }
+
+    /// `None` when the stream ends, however it ends.
+    pub async fn next(&mut self) -> Option<Item> {
+        loop {
+            while let Some(line) = self.lines.next(&mut self.unread) {
+                if let Some(item) = self.decode(line) {
+                    return Some(item);
+                }
+            }
+            match next_chunk(&mut self.response.body).await.ok()? {
+                Some(chunk) => self.unread = chunk,
+                None => return self.finish(),
+            }
+        }
+    }
+
+    /// Hand-written servers often leave out the blank line after their last event.
+    fn finish(&mut self) -> Option<Item> {
+        let ending = [
+            self.lines.rest(),
+            Bytes::from_static(b"\n"),
+            Bytes::from_static(b"\n"),
+        ];
+        ending
+            .into_iter()
+            .find_map(|piece| self.decode(Line::Whole(piece)))
+    }
+
+    fn decode(&mut self, line: Line) -> Option<Item> {
+        let mut line = match line {
+            Line::Whole(line) => line,
+            Line::TooLong(outline) => {
+                let start = outline
+                    .iter()
+                    .position(|byte| *byte == b'{')
+                    .unwrap_or_default();
+                return Some(Item::TooLarge(outline.slice(start..)));
+            }
+        };
+        match self.decoder.next(&mut line)? {
+            Err(_) => return Some(Item::TooLarge(Bytes::new())),
+            Ok(SseEvent::Retry(millis)) => self.retry = Some(Duration::from_millis(millis.into())),
+            Ok(SseEvent::Message(event)) if event.data.trim().is_empty() => {}
+            Ok(SseEvent::Message(event)) => match &*event.event {
+                "message" => return Some(Item::Message(event.data.into())),
+                "endpoint" => return Some(Item::Endpoint(event.data)),
+                _ => {}
+            },
+        }
+        None
+    }
+
+    /// Routes every message of a stream that belongs to no one call.
+    pub async fn relay(&mut self, wire: &Arc<Wire>) {
+        let router = &wire.router;
+        while let Some(item) = self.next().await {
+            let understood = match item {
+                Item::Message(bytes) => router.receive_bytes(wire, bytes).await,
+                Item::TooLarge(outline) => router.lose(
+                    wire,
+                    outline,
+                    Fault::too_large("its message", router.endpoint.max_message_bytes),
+                ),
+                Item::Endpoint(_) => true,
+            };
+            if !understood {
+                log::warn!(
+                    "server `{}` sent an event that is no message, or too large",
+                    router.endpoint.name
+                );
+            }
+        }
+    }
+
+    pub fn drain(self) {
+        super::caller::drain(self.response);
+    }
+}

@@ -1,0 +1,10 @@
+//! Servers over HTTP.
+
+mod caller;
+mod events;
+mod sse;
+mod streamable;
+
+pub(super) use caller::{Caller, Origin};
+pub(super) use sse::SsePosts;
+pub(super) use streamable::Streamable;

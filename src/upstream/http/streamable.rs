@@ -1,0 +1,277 @@
+//! Streamable HTTP in both eras. Plain JSON-RPC over POST is the case with no session or stream.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use http::header::{ACCEPT, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+
+use super::caller::{Caller, Refusal, is_event_stream};
+use super::events::{Events, Item};
+use crate::net::body::{self, BodyError};
+use crate::net::pool::PooledResponse;
+use crate::rpc::protocol::{Era, STATELESS_VERSION};
+use crate::rpc::{Fault, Frame, Json, Message, Response, headers};
+use crate::upstream::router::{Router, number_of};
+use crate::upstream::wire::{Carrier, Outgoing, Wire, WireError};
+
+const ACCEPT_BOTH: HeaderValue = HeaderValue::from_static("application/json, text/event-stream");
+const DEFAULT_RETRY: Duration = Duration::from_millis(250);
+/// How often in a row a call's stream is resumed without a new event.
+const MAX_FRUITLESS_RESUMPTIONS: usize = 100;
+const GOODBYE_WAIT: Duration = Duration::from_secs(2);
+
+pub struct Streamable {
+    caller: Caller,
+    session: OnceLock<HeaderValue>,
+    version: OnceLock<HeaderValue>,
+}
+
+impl Streamable {
+    pub(in crate::upstream) fn open(caller: Caller, router: Arc<Router>) -> Arc<Wire> {
+        let released = router.endpoint.closing.child_token();
+        let streamable = Self {
+            caller,
+            session: OnceLock::new(),
+            version: OnceLock::new(),
+        };
+        let wire = Wire::new(Carrier::Streamable(streamable), router, released);
+        let ending = wire.clone();
+        wire.router.endpoint.cleanup.spawn(async move {
+            ending.released.cancelled().await;
+            if let Carrier::Streamable(streamable) = &ending.carrier {
+                let _ =
+                    tokio::time::timeout(GOODBYE_WAIT, Box::pin(streamable.end_session())).await;
+            }
+        });
+        wire
+    }
+
+    pub fn agree_on(&self, version: &str) {
+        let _ = self.version.set(headers::encode(version));
+    }
+
+    pub fn has_session(&self) -> bool {
+        self.session.get().is_some()
+    }
+
+    fn add_session(&self, all: &mut HeaderMap) {
+        for (name, value) in [
+            (headers::SESSION_ID, &self.session),
+            (headers::PROTOCOL_VERSION, &self.version),
+        ] {
+            if let Some(value) = value.get() {
+                all.insert(name, value.clone());
+            }
+        }
+    }
+
+    async fn end_session(&self) {
+        if self.has_session() {
+            let target = &self.caller.origin.target;
+            let _ = self
+                .caller
+                .send(Method::DELETE, target, Frame::default(), |all| {
+                    self.add_session(all)
+                })
+                .await;
+        }
+    }
+
+    pub(in crate::upstream) async fn post(&self, frame: Frame) -> Result<(), WireError> {
+        let add_headers = |all: &mut HeaderMap| {
+            add_media_types(all);
+            self.add_session(all);
+        };
+        self.caller
+            .post_unanswered(
+                &self.caller.origin.target,
+                frame,
+                add_headers,
+                self.has_session(),
+            )
+            .await
+    }
+
+    pub(in crate::upstream) async fn request(
+        &self,
+        wire: &Arc<Wire>,
+        outgoing: Outgoing<'_>,
+    ) -> Result<Response, WireError> {
+        let mut frame = Frame::starting("");
+        outgoing.request.encode(&mut frame);
+        let add_headers = |all: &mut HeaderMap| {
+            add_media_types(all);
+            match outgoing.era {
+                Era::Handshake => self.add_session(all),
+                Era::Stateless => add_mirrors(&outgoing, all),
+            }
+        };
+        let mut response = self
+            .caller
+            .send(Method::POST, &self.caller.origin.target, frame, add_headers)
+            .await?;
+        if !response.head.status.is_success() {
+            return Box::pin(self.refused(response, &outgoing)).await;
+        }
+        if outgoing.request.method == "initialize"
+            && let Some(session) = response.head.headers.get(headers::SESSION_ID)
+            && let Ok(own_copy) = HeaderValue::from_bytes(session.as_bytes())
+        {
+            let _ = self.session.set(own_copy);
+        }
+        let limit = wire.router.endpoint.max_message_bytes;
+        if is_event_stream(&response) {
+            return Ok(
+                Box::pin(self.read_stream(wire, Events::new(response, limit), &outgoing)).await?,
+            );
+        }
+        let bytes = body::read(&mut response.body, limit)
+            .await
+            .map_err(|error| match error {
+                BodyError::TooLarge(_) => Fault::too_large("its answer", limit),
+                BodyError::Broken(error) => {
+                    Fault::unavailable(format!("its answer was cut short: {error}"))
+                }
+            })?;
+        match Message::parse(bytes) {
+            Ok(Message::Response(answer)) => Ok(answer),
+            Ok(_) => Err(Fault::unavailable("it sent a message that is not an answer").into()),
+            Err(malformed) => Err(not_json_rpc(response.head.status, &malformed.fault).into()),
+        }
+    }
+
+    async fn refused(
+        &self,
+        response: PooledResponse,
+        outgoing: &Outgoing<'_>,
+    ) -> Result<Response, WireError> {
+        let refusal = Refusal::read(response).await;
+        let has_session = outgoing.era == Era::Handshake && self.has_session();
+        match refusal.rpc_error() {
+            Some(error) if !(has_session && refusal.lost_the_session()) => Ok(error),
+            _ => Err(refusal.into_error(has_session)),
+        }
+    }
+
+    /// Relays a call's stream up to its answer, resuming it if the server breaks it off.
+    async fn read_stream(
+        &self,
+        wire: &Arc<Wire>,
+        mut events: Events,
+        outgoing: &Outgoing<'_>,
+    ) -> Result<Response, Fault> {
+        let limit = wire.router.endpoint.max_message_bytes;
+        let is_ours = |id: &Json| *id == Json::NULL || number_of(id) == Some(outgoing.number);
+        let (mut last_id, mut retry, mut fruitless) = (None, DEFAULT_RETRY, 0);
+        loop {
+            while let Some(item) = events.next().await {
+                let bytes = match item {
+                    Item::Message(bytes) => bytes,
+                    Item::TooLarge(_) => return Err(Fault::too_large("its message", limit)),
+                    Item::Endpoint(_) => continue,
+                };
+                match Message::parse(bytes)
+                    .map_err(|bad| not_json_rpc(StatusCode::OK, &bad.fault))?
+                {
+                    Message::Response(answer) if is_ours(&answer.id) => {
+                        events.drain();
+                        return Ok(answer);
+                    }
+                    message => {
+                        wire.router
+                            .receive(wire, message, Some(outgoing.number))
+                            .await
+                    }
+                }
+            }
+            retry = events.retry.unwrap_or(retry);
+            match events.last_id() {
+                Some(id) if Some(&id) != last_id.as_ref() => (last_id, fruitless) = (Some(id), 0),
+                _ => fruitless += 1,
+            }
+            let ended = || {
+                Fault::unavailable("its stream ended without an answer; the request may have run")
+            };
+            if last_id.is_none()
+                || outgoing.era == Era::Stateless
+                || fruitless > MAX_FRUITLESS_RESUMPTIONS
+            {
+                return Err(ended());
+            }
+            tokio::time::sleep(retry).await;
+            // Never `Stale`: the request has been sent, so it must not be sent again.
+            events = self
+                .open_stream(last_id.as_deref(), limit)
+                .await
+                .map_err(|_| ended())?;
+        }
+    }
+
+    async fn open_stream(&self, after: Option<&str>, limit: usize) -> Result<Events, WireError> {
+        let add_headers = |all: &mut HeaderMap| {
+            all.insert(ACCEPT, headers::EVENT_STREAM);
+            self.add_session(all);
+            if let Some(id) = after.and_then(|id| HeaderValue::from_str(id).ok()) {
+                all.insert("last-event-id", id);
+            }
+        };
+        let target = &self.caller.origin.target;
+        let response = self
+            .caller
+            .send(Method::GET, target, Frame::default(), add_headers)
+            .await?;
+        if response.head.status.is_success() && is_event_stream(&response) {
+            return Ok(Events::new(response, limit));
+        }
+        Err(Refusal::read(response).await.into_error(self.has_session()))
+    }
+
+    /// Relays the GET stream until it or the wire ends.
+    pub(in crate::upstream) async fn listen(
+        &self,
+        wire: &Arc<Wire>,
+        last_id: &mut Option<Arc<str>>,
+        has_opened: impl Fn(),
+    ) -> Result<(), WireError> {
+        let limit = wire.router.endpoint.max_message_bytes;
+        let mut events = match Box::pin(self.open_stream(last_id.take().as_deref(), limit)).await {
+            // Servers with no GET route say 404 too. A POST will tell if the session is really gone.
+            Err(WireError::Stale(fault)) => {
+                return Err(WireError::Refused(StatusCode::NOT_FOUND, fault));
+            }
+            opened => opened?,
+        };
+        has_opened();
+        tokio::select! {
+            () = events.relay(wire) => *last_id = events.last_id(),
+            _ = wire.broken.wait() => {}
+        }
+        Ok(())
+    }
+}
+
+fn add_media_types(all: &mut HeaderMap) {
+    all.insert(CONTENT_TYPE, headers::JSON);
+    all.insert(ACCEPT, ACCEPT_BOTH);
+}
+
+fn add_mirrors(outgoing: &Outgoing<'_>, all: &mut HeaderMap) {
+    all.insert(
+        headers::PROTOCOL_VERSION,
+        HeaderValue::from_static(STATELESS_VERSION),
+    );
+    all.insert(headers::METHOD, headers::encode(&outgoing.request.method));
+    if let Some(target) = outgoing.request.target() {
+        all.insert(headers::NAME, headers::encode(&target));
+    }
+    for (name, value) in outgoing.mirrored {
+        all.append(name, value.clone());
+    }
+}
+
+fn not_json_rpc(status: StatusCode, reason: &Fault) -> Fault {
+    Fault::unavailable(format!(
+        "it answered HTTP {status} with something that is not JSON-RPC ({reason})"
+    ))
+}

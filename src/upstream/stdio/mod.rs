@@ -1,0 +1,8 @@
+//! Servers that run as a child process, in a container or not.
+
+mod command;
+mod process;
+mod stderr;
+
+pub(super) use command::client_command;
+pub(super) use process::{Stdin, spawn};

@@ -1,0 +1,216 @@
+//! One task owns each child: it feeds it, reads it, and makes sure that nothing of it is left.
+
+use std::process::{ExitStatus, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::BytesMut;
+use rustix::process::{Pid, Signal, kill_process_group};
+use tempfile::NamedTempFile;
+use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter};
+use tokio::process::{Child, ChildStdin, ChildStdout};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::command::{self, Prepared};
+use super::stderr::Stderr;
+use crate::config::StdioConfig;
+use crate::rpc::lines::{Line, Lines};
+use crate::rpc::{Fault, Frame};
+use crate::upstream::container::Container;
+use crate::upstream::router::Router;
+use crate::upstream::wire::{Carrier, Wire};
+
+const QUEUED_WRITES: usize = 64;
+const BUFFER_BYTES: usize = 64 * 1024;
+/// Together under the ten seconds that gh-aw waits for the gateway to exit.
+const EOF_GRACE: Duration = Duration::from_millis(500);
+const TERM_GRACE: Duration = Duration::from_secs(3);
+/// How long a dead child's pipes may stay open, held by something that it started.
+const LAST_OUTPUT_WAIT: Duration = Duration::from_millis(500);
+
+pub struct Stdin(mpsc::Sender<Frame>);
+
+impl Stdin {
+    pub async fn write(&self, mut frame: Frame) -> Result<(), mpsc::error::SendError<Frame>> {
+        frame.push_str("\n");
+        self.0.send(frame).await
+    }
+}
+
+/// A child that has yet to be greeted.
+pub(in crate::upstream) struct Starting {
+    pub wire: Arc<Wire>,
+    stderr: Stderr,
+    _env_file: Option<NamedTempFile>,
+}
+
+impl Starting {
+    pub fn with_stderr(&self, reason: String) -> String {
+        self.stderr.appended_to(reason)
+    }
+}
+
+pub(in crate::upstream) fn spawn(
+    config: &StdioConfig,
+    router: &Arc<Router>,
+) -> Result<Starting, Fault> {
+    let Prepared {
+        command,
+        container,
+        env_file,
+    } = command::prepare(config).map_err(|error| Fault::unavailable(format!("{error:#}")))?;
+    let program = command.get_program().to_string_lossy().into_owned();
+    let mut command = tokio::process::Command::from(command);
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
+    // A group of its own lets a signal reach whatever a wrapper such as `npx` starts.
+    let child = command.process_group(0).kill_on_drop(true).spawn();
+    let child =
+        child.map_err(|error| Fault::unavailable(format!("cannot run `{program}`: {error}")))?;
+
+    let endpoint = &router.endpoint;
+    let (writes, queued) = mpsc::channel(QUEUED_WRITES);
+    let wire = Wire::new(
+        Carrier::Stdio(Stdin(writes)),
+        router.clone(),
+        endpoint.closing.child_token(),
+    );
+    let stderr = Stderr::new(endpoint.name.clone());
+    let group = child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?));
+    let process = Process {
+        child,
+        group,
+        container,
+        wire: wire.clone(),
+        stderr: stderr.clone(),
+    };
+    endpoint.cleanup.spawn(process.own(queued));
+    Ok(Starting {
+        wire,
+        stderr,
+        _env_file: env_file,
+    })
+}
+
+struct Process {
+    child: Child,
+    group: Option<Pid>,
+    container: Option<Container>,
+    wire: Arc<Wire>,
+    stderr: Stderr,
+}
+
+impl Process {
+    async fn own(mut self, queued: mpsc::Receiver<Frame>) {
+        let child = &mut self.child;
+        let (Some(stdin), Some(stdout), Some(stderr)) =
+            (child.stdin.take(), child.stdout.take(), child.stderr.take())
+        else {
+            return self
+                .wire
+                .fail(Fault::unavailable("its streams could not be opened"));
+        };
+        let task = AbortOnDropHandle::new;
+        let writer = task(tokio::spawn(write(stdin, queued)));
+        let logger = task(tokio::spawn(self.stderr.clone().read(stderr)));
+        let mut reader = task(tokio::spawn(read(
+            stdout,
+            self.wire.clone(),
+            self.stderr.clone(),
+        )));
+        let was_released = tokio::select! {
+            biased;
+            () = self.wire.released.cancelled() => true,
+            _ = self.child.wait() => false,
+            _ = &mut reader => false,
+        };
+        drop(writer);
+        let status = self.end().await;
+        if !reader.is_finished() {
+            let _ = timeout(LAST_OUTPUT_WAIT, reader).await;
+        }
+        let _ = timeout(LAST_OUTPUT_WAIT, logger).await;
+        let status = status.map_or_else(|error| error.to_string(), |status| status.to_string());
+        let fault = Fault::unavailable(self.stderr.appended_to(format!("it exited ({status})")));
+        if !was_released {
+            self.wire.router.endpoint.mark_failed(&fault);
+        }
+        self.wire.fail(fault);
+        if let Some(container) = self.container.take() {
+            container.remove().await;
+        }
+    }
+
+    /// Closed stdin, then SIGTERM, then SIGKILL: each only if the last was not enough.
+    async fn end(&mut self) -> std::io::Result<ExitStatus> {
+        if timeout(EOF_GRACE, self.child.wait()).await.is_err() {
+            self.signal(Signal::TERM);
+            if timeout(TERM_GRACE, self.child.wait()).await.is_err() {
+                log::warn!(
+                    "server `{}` ignored SIGTERM and is killed",
+                    self.wire.router.endpoint.name
+                );
+            }
+        }
+        self.signal(Signal::KILL);
+        self.child.wait().await
+    }
+
+    fn signal(&self, signal: Signal) {
+        if let Some(group) = self.group {
+            let _ = kill_process_group(group, signal);
+        }
+    }
+}
+
+async fn write(stdin: ChildStdin, mut queued: mpsc::Receiver<Frame>) {
+    let mut stdin = BufWriter::with_capacity(BUFFER_BYTES, stdin);
+    while let Some(mut frame) = queued.recv().await {
+        while let Some(chunk) = frame.next_chunk() {
+            if stdin.write_all(&chunk).await.is_err() {
+                return;
+            }
+        }
+        if queued.is_empty() && stdin.flush().await.is_err() {
+            return;
+        }
+    }
+}
+
+async fn read(mut stdout: ChildStdout, wire: Arc<Wire>, stderr: Stderr) {
+    let router = &wire.router;
+    let limit = router.endpoint.max_message_bytes;
+    let mut lines = Lines::new(limit);
+    let mut buffer = BytesMut::with_capacity(BUFFER_BYTES);
+    while stdout
+        .read_buf(&mut buffer)
+        .await
+        .is_ok_and(|read| read > 0)
+    {
+        let mut chunk = buffer.split().freeze();
+        while let Some(line) = lines.next(&mut chunk) {
+            match line {
+                Line::Whole(line) => {
+                    if !router.receive_bytes(&wire, line.clone()).await {
+                        stderr.record(&line[..line.len().min(BUFFER_BYTES)]);
+                    }
+                }
+                Line::TooLong(outline) => {
+                    _ = router.lose(&wire, outline, Fault::too_large("its message", limit))
+                }
+            }
+        }
+        if buffer.capacity() < BUFFER_BYTES / 4 {
+            drop(chunk);
+            buffer.reserve(BUFFER_BYTES);
+        }
+    }
+    let unterminated = lines.rest();
+    if !router.receive_bytes(&wire, unterminated.clone()).await {
+        stderr.record(&unterminated[..unterminated.len().min(BUFFER_BYTES)]);
+    }
+}

@@ -1,0 +1,77 @@
+//! A server's stderr: logged line by line, and its end kept to explain a crash.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use bytes::BytesMut;
+use parking_lot::Mutex;
+use tokio::io::AsyncReadExt;
+use tokio::process::ChildStderr;
+
+use crate::rpc::lines::{Line, Lines};
+use crate::secret::redact;
+
+const MAX_LINE_BYTES: usize = 64 * 1024;
+const KEPT_LINES: usize = 20;
+const KEPT_CHARS: usize = 500;
+
+#[derive(Clone)]
+pub(super) struct Stderr {
+    server: Arc<str>,
+    tail: Arc<Mutex<VecDeque<String>>>,
+}
+
+impl Stderr {
+    pub fn new(server: Arc<str>) -> Self {
+        Self {
+            server,
+            tail: Arc::default(),
+        }
+    }
+
+    pub async fn read(self, mut stderr: ChildStderr) {
+        let mut lines = Lines::new(MAX_LINE_BYTES);
+        let mut buffer = BytesMut::with_capacity(4096);
+        while stderr
+            .read_buf(&mut buffer)
+            .await
+            .is_ok_and(|read| read > 0)
+        {
+            let mut chunk = buffer.split().freeze();
+            while let Some(line) = lines.next(&mut chunk) {
+                match line {
+                    Line::Whole(line) => self.record(&line),
+                    Line::TooLong(_) => self.record(b"(a line too long to log)"),
+                }
+            }
+            buffer.reserve(4096);
+        }
+        self.record(&lines.rest());
+    }
+
+    /// Also for what a server prints on stdout that is no message.
+    pub fn record(&self, line: &[u8]) {
+        let line = String::from_utf8_lossy(line);
+        let line = redact(line.trim_end());
+        if line.is_empty() {
+            return;
+        }
+        log::info!("{}: {line}", self.server);
+        let mut tail = self.tail.lock();
+        if tail.len() == KEPT_LINES {
+            tail.pop_front();
+        }
+        tail.push_back(line.chars().take(KEPT_CHARS).collect());
+    }
+
+    pub fn appended_to(&self, reason: String) -> String {
+        let mut tail = self.tail.lock();
+        if tail.is_empty() {
+            return reason;
+        }
+        format!(
+            "{reason}; its stderr ended with:\n{}",
+            tail.make_contiguous().join("\n")
+        )
+    }
+}
