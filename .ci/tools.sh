@@ -31,6 +31,8 @@ install_node_packages() {
   local modules=$PWD/tests/e2e/node_modules
   if ! cmp --silent tests/e2e/package-lock.json "$modules/.installed-lock"; then
     npm ci --prefix tests/e2e --loglevel error
+    # It is optional so that other platforms can install the rest, and npm is silent when it is left out.
+    "$modules/.bin/node" --version
     cp tests/e2e/package-lock.json "$modules/.installed-lock"
   fi
   PATH=$modules/.bin:$PATH
