@@ -88,7 +88,8 @@ test("later steps get the outputs, two variables and the binary, but the key onl
   job.assertPassed();
   const outputs = job.json("gateway");
   const key = outputs["gateway-api-key"];
-  assert.equal(outputs.url, `http://${outputs["gateway-domain"]}:${port}`);
+  assert.equal(outputs.url, `http://127.0.0.1:${port}`);
+  assert.equal(outputs["gateway-domain"], "localhost");
   assert.equal(outputs["gateway-port"], String(port));
   assert.equal(outputs["gateway-agent-id"], key);
   const env = job.result("env").split("\n");

@@ -50,6 +50,17 @@ test("a container that never answers is removed when start gives up", async (t) 
   assert.deepEqual(await image.containers(), []);
 });
 
+test("a start that is cancelled, as the runner does with SIGINT, leaves no container", async (t) => {
+  async function meanwhile(start) {
+    await until("the container runs", async () => (await image.containers("running")).length > 0);
+    start.kill("SIGINT");
+  }
+  const { code, output } = await tryStart(t, image.config({ silent: image.serverAfter("sleep 600") }), { meanwhile });
+  assert.equal(code, 1, output);
+  assert.match(output, /interrupted/);
+  assert.deepEqual(await image.containers(), []);
+});
+
 test("the next start removes a killed gateway's containers, but not a live one's or a stranger's", async (t) => {
   const labelled = (role) => image.config({ boxed: { ...stubborn, args: [...stubborn.args, `--label=role=${role}`] } });
   const roles = async () => (await image.podman("ps", "--all", "--format={{.Labels.role}}")).trim().split("\n").sort();

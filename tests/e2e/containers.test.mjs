@@ -78,6 +78,13 @@ test("env arrives byte for byte, and is in no command line", async (t) => {
   assert.doesNotMatch(lines, /-marker/);
 });
 
+test("env that podman would itself obey goes to the container, not to podman", async (t) => {
+  const env = { PATH: "/nowhere", HOME: "/nowhere", CONTAINERS_CONF: "/nowhere/containers.conf" };
+  const gateway = await startGateway(t, image.config({ boxed: image.server({ env }) }));
+  const { PATH, HOME, CONTAINERS_CONF } = await gateway.call("boxed", "env");
+  assert.deepEqual({ PATH, HOME, CONTAINERS_CONF }, env);
+});
+
 test("a container gets none of the job's token variables, its other secrets, or the gateway's key", async (t) => {
   const out = outbox();
   const github = await githubIssuer(t);

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { callTool } from "./client.mjs";
 import { gatewayBinary, scratch } from "./paths.mjs";
-import { run } from "./process.mjs";
+import { launch, run } from "./process.mjs";
 
 /** Reads `NAME=VALUE` and `NAME<<DELIMITER` entries, as the runner does. */
 function readOutputs(file) {
@@ -12,18 +12,25 @@ function readOutputs(file) {
   return Object.fromEntries([...entries].map(([, name, line, , lines]) => [name, line ?? lines]));
 }
 
-/** Runs `start` as one job of its own, and `stop` when the test ends. A config is an object or text. */
-export async function tryStart(t, config, { args = [], env = {} } = {}) {
+/**
+ * Runs `start` as one job of its own, and `stop` when the test ends. A config is an object or text.
+ * `meanwhile` gets the process while it runs.
+ */
+export async function tryStart(t, config, { args = [], env = {}, meanwhile } = {}) {
   const directory = scratch();
   const outputFile = join(directory, "outputs");
   writeFileSync(outputFile, "");
   const name = `--name=${randomUUID()}`;
   const jobEnv = { RUNNER_TEMP: directory, GITHUB_OUTPUT: outputFile, ...env };
   const stop = () => run(gatewayBinary, ["stop", name], { env: jobEnv });
-  t.after(stop);
   const input = typeof config === "string" ? config : JSON.stringify(config);
-  const started = await run(gatewayBinary, ["start", "--config=-", name, ...args], { env: jobEnv, input });
-  return { ...started, outputs: readOutputs(outputFile), stop };
+  const { child, finished } = launch(gatewayBinary, ["start", "--config=-", name, ...args], { env: jobEnv, input });
+  t.after(() => {
+    child.kill();
+    return stop();
+  });
+  await meanwhile?.(child);
+  return { ...(await finished), outputs: readOutputs(outputFile), stop };
 }
 
 export async function startGateway(t, config, options) {

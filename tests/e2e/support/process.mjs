@@ -17,7 +17,7 @@ function environment(extra) {
 
 /** Starts a program. `finished` resolves once it has exited and nothing holds its streams. */
 export function launch(program, args, { env, input, ...options } = {}) {
-  const child = spawn(program, args, { env: environment(env), ...options });
+  const child = spawn(program, args, { env: environment(env), timeout: RUN_TIMEOUT_MS, ...options });
   const said = { stdout: "", stderr: "", output: "" };
   for (const stream of ["stdout", "stderr"]) {
     child[stream].setEncoding("utf8").on("data", (text) => {
@@ -32,7 +32,7 @@ export function launch(program, args, { env, input, ...options } = {}) {
 }
 
 export function run(program, args, options) {
-  return launch(program, args, { timeout: RUN_TIMEOUT_MS, ...options }).finished;
+  return launch(program, args, options).finished;
 }
 
 /** Runs a program that must succeed, and returns its stdout. */
@@ -44,7 +44,7 @@ export async function succeed(program, args, options) {
 
 /** Starts a program for the length of a test, and waits for the line that says it is ready. */
 export async function background(t, program, args, options) {
-  const { child, finished } = launch(program, args, options);
+  const { child, finished } = launch(program, args, { ...options, timeout: 0 });
   t.after(async () => {
     child.kill();
     await finished;
