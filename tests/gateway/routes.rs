@@ -85,7 +85,7 @@ async fn stdout_holds_the_client_config_and_nothing_else() {
         "web": upstream.config_with(json!({"tools": ["echo"]})),
         "noisy": stdio_server(&["--noise"]),
     });
-    let mut gateway = Gateway::serving_with(servers, json!({"domain": "awmg-mcpg"})).await;
+    let mut gateway = Gateway::serving_with(servers, json!({})).await;
     gateway
         .client("noisy")
         .await
@@ -94,12 +94,6 @@ async fn stdout_holds_the_client_config_and_nothing_else() {
 
     let stdout = gateway.terminate().await.stdout;
 
-    // The URLs name the address listened on, not the domain: the runner itself calls them.
-    assert!(
-        gateway.url.starts_with("http://127.0.0.1:"),
-        "{}",
-        gateway.url
-    );
     let document: Value = serde_json::from_str(&stdout).unwrap();
     let entries = document["mcpServers"].as_object().unwrap();
     assert_eq!(entries.keys().collect::<Vec<_>>(), ["web", "noisy"]);
@@ -110,6 +104,17 @@ async fn stdout_holds_the_client_config_and_nothing_else() {
     }
     assert_eq!(entries["web"]["tools"], json!(["echo"]));
     assert_lacks(stdout, &upstream.url);
+}
+
+/// gh-aw calls these URLs from the runner, where the domain does not resolve.
+#[tokio::test]
+async fn the_client_config_names_the_address_listened_on_and_not_the_domain() {
+    let servers = json!({"local": stdio_server(&[])});
+    let gateway = Gateway::serving_with(servers, json!({"domain": "awmg-mcpg"})).await;
+    assert_eq!(
+        gateway.document["mcpServers"]["local"]["url"],
+        format!("{}/mcp/local", gateway.url)
+    );
 }
 
 #[tokio::test]

@@ -183,10 +183,9 @@ impl Gateway {
             .values()
             .next()
             .unwrap();
-        self.url = url::Url::parse(entry["url"].as_str().unwrap())
-            .unwrap()
-            .origin()
-            .ascii_serialization();
+        let printed = url::Url::parse(entry["url"].as_str().unwrap()).unwrap();
+        // Whatever host is printed, tests talk to loopback only.
+        self.url = format!("http://127.0.0.1:{}", printed.port().unwrap());
         self.key = entry["headers"]["Authorization"].as_str().map(Into::into);
     }
 
