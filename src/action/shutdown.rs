@@ -12,8 +12,8 @@ use crate::upstream::container;
 
 /// For the answer to `/close`, and again for the exit that follows.
 const CLOSE_PATIENCE: Duration = Duration::from_secs(10);
-/// For the exit after each of SIGTERM and SIGKILL.
-const SIGNAL_PATIENCE: Duration = Duration::from_secs(5);
+/// For the exit after each signal. On SIGTERM the gateway drains calls, then ends its servers.
+const SIGNAL_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Ending {

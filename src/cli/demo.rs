@@ -87,7 +87,7 @@ async fn show(gateway: &mut Child, issuer: &LocalIssuer, server_url: &str) -> Re
     let config = json!({"mcpServers": {SERVER_NAME: server}}).to_string();
     let ready = start_gateway(gateway, &config).await?;
     say(&format!(
-        "3. The gateway is at {}, and its config holds no secret:\n\n   {config}\n",
+        "3. The gateway is at {}, and its config holds no secret:\n   {config}",
         ready.url
     ));
 
@@ -97,12 +97,12 @@ async fn show(gateway: &mut Child, issuer: &LocalIssuer, server_url: &str) -> Re
         .call(server::TOOL)
         .await?;
     say(&format!(
-        "4. A client calls `{}` through the gateway. The server verified these claims:\n",
+        "\n4. A client calls `{}` through the gateway. The server verified these claims:",
         server::TOOL
     ));
     show_claims(&claims);
 
-    say("\n5. Without the right token, the server refuses:\n");
+    say("\n5. Without the right token, the server refuses:");
     let for_another = issuer
         .oidc()
         .credential(WRONG_AUDIENCE)
@@ -170,8 +170,8 @@ async fn show_refusal(case: &str, server_url: &str, authorization: Option<String
 /// The key is shown on purpose: it opens only this demo.
 fn invite(ready: &Ready) {
     say(&format!(
-        "\nStill running. Give an MCP client this config:\n\n{:#}\n",
+        "\nStill running. Give an MCP client this config:\n\n{:#}",
         ready.client_config
     ));
-    say("Press Ctrl-C to stop.");
+    say("\nPress Ctrl-C to stop.");
 }

@@ -147,6 +147,19 @@ async fn no_credential_follows_a_redirect_to_another_origin() {
 }
 
 #[tokio::test]
+async fn the_token_follows_a_redirect_within_the_origin() {
+    let (endpoint, upstream) = (TokenEndpoint::start().await, Upstream::start().await);
+    let gateway = endpoint
+        .gateway(json!({"docs": protected(&upstream)}))
+        .start()
+        .await;
+    let client = gateway.client("docs").await;
+    upstream.intercept_next("tools/call", status(307, &[("location", "/mcp?moved")]));
+    assert_eq!(authorization(&client).await, bearer(&endpoint, 0));
+    assert_eq!(upstream.messages("tools/call")[1].target, "/mcp?moved");
+}
+
+#[tokio::test]
 async fn the_request_token_follows_no_redirect() {
     let (endpoint, elsewhere) = (TokenEndpoint::start().await, TokenEndpoint::start().await);
     let upstream = Upstream::start().await;

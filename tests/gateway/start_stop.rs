@@ -155,6 +155,38 @@ async fn start_replaces_a_dead_gateway_and_looks_for_its_containers() {
 }
 
 #[tokio::test]
+async fn stop_looks_for_a_dead_gateways_containers_with_the_configured_runtime() {
+    let job = Job::new();
+    let asked = job.path("asked");
+    let script = format!("echo \"$@\" >> '{}'; exit 1", asked.display());
+    let config = json!({
+        "mcpServers": {"boxed": {"container": "localhost/absent:1", "required": false}},
+        "gateway": {
+            "port": 8080, "domain": "localhost", "agentId": Gateway::KEY,
+            "containerRuntimeCommand": "sh", "containerRuntimeArgs": ["-c", script, "runtime"],
+        },
+    });
+    std::fs::write(job.path("config.json"), config.to_string()).unwrap();
+    let started = job
+        .run(&[
+            "start",
+            "--config",
+            "config.json",
+            "--port",
+            "0",
+            "--allow-command",
+        ])
+        .await;
+    assert_eq!(started.code, Some(0), "{started:#?}");
+    kill(job.gateway_pid()).await;
+    std::fs::remove_file(&asked).unwrap();
+    let stopped = job.run(&["stop"]).await;
+    assert_eq!(stopped.code, Some(0));
+    assert_contains(std::fs::read_to_string(asked).unwrap(), "label=");
+    assert_contains(stopped.stderr, "::warning::containers may be left behind");
+}
+
+#[tokio::test]
 async fn an_interrupted_start_leaves_no_gateway() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
         let job = Job::new();
