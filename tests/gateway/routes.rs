@@ -108,12 +108,15 @@ async fn stdout_holds_the_client_config_and_nothing_else() {
 
 /// gh-aw calls these URLs from the runner, where the domain does not resolve.
 #[tokio::test]
-async fn the_client_config_names_the_address_listened_on_and_not_the_domain() {
+async fn the_client_config_names_the_configured_domain() {
     let servers = json!({"local": stdio_server(&[])});
     let gateway = Gateway::serving_with(servers, json!({"domain": "awmg-mcpg"})).await;
     assert_eq!(
         gateway.document["mcpServers"]["local"]["url"],
-        format!("{}/mcp/local", gateway.url)
+        format!(
+            "{}/mcp/local",
+            gateway.url.replace("127.0.0.1", "awmg-mcpg")
+        )
     );
 }
 
