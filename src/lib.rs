@@ -10,6 +10,8 @@ pub mod inbound;
 
 pub mod policy;
 
+pub mod shape;
+
 pub mod upstream;
 
 pub mod credentials;

@@ -59,18 +59,22 @@ static HIDDEN: LazyLock<RwLock<Hidden>> = LazyLock::new(RwLock::default);
 /// JWTs and GitHub's tokens are found by shape: they rotate, and a list of them would only grow.
 #[expect(clippy::expect_used, reason = "the pattern is a constant")]
 static TOKEN_SHAPES: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"(?-u)eyJ[\w-]{4,}\.[\w-]{4,}\.[\w-]*|gh[pousr]_\w{16,}|github_pat_\w{16,}")
+    Regex::new(r"(?-u)eyJ[\w-]{4,}\.[\w-]{4,}\.[\w-]*|gh[pousr]_\w{16,}|github_pat_\w{16,}|Bearer [\w.~+/=-]{16,}")
         .expect("a valid pattern")
 });
 
 /// Makes [`redact`] hide `value` from now on: as it is, JSON-escaped, and line by line.
 pub fn hide(value: &str) {
-    let quoted = serde_json::Value::from(value).to_string();
-    let escaped = &quoted[1..quoted.len() - 1];
+    let escape = |text: &str| {
+        let quoted = serde_json::Value::from(text).to_string();
+        quoted[1..quoted.len() - 1].to_owned()
+    };
+    // A tool's result is often JSON inside a JSON string.
+    let (once, twice) = (escape(value), escape(&escape(value)));
     let without_scheme = ["Bearer ", "Basic ", "token "]
         .iter()
         .filter_map(|scheme| value.strip_prefix(scheme));
-    let forms = [value, escaped]
+    let forms = [value, &once, &twice]
         .into_iter()
         .chain(value.lines())
         .chain(without_scheme);

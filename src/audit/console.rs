@@ -1,19 +1,79 @@
-//! The process's own log, on stderr.
+//! The process's own log, and each server's.
 
-use std::fs::File;
+use std::borrow::Cow;
+use std::collections::HashMap;
 use std::io::Write;
-use std::sync::OnceLock;
+use std::path::{Path, PathBuf};
+use std::sync::{LazyLock, OnceLock};
 use std::time::SystemTime;
 
+use parking_lot::Mutex;
+use regex::Regex;
+
+use super::file::LogFile;
 use crate::secret::redact;
 
 struct Console;
 
-static COPY: OnceLock<File> = OnceLock::new();
+struct Files {
+    directory: PathBuf,
+    own: LogFile,
+    servers: Mutex<HashMap<String, Option<LogFile>>>,
+    instead_of_stderr: bool,
+}
 
-/// Writes every later line to `file` as well.
-pub fn copy_to(file: File) {
-    let _ = COPY.set(file);
+static FILES: OnceLock<Files> = OnceLock::new();
+
+/// Writes every later line to files in `directory`, as well as or instead of stderr.
+pub fn log_to(directory: &Path, instead_of_stderr: bool) -> std::io::Result<()> {
+    std::fs::create_dir_all(directory)?;
+    let own = LogFile::open(directory.join("mcp-gateway.log"))?;
+    let _ = FILES.set(Files {
+        directory: directory.into(),
+        own,
+        servers: Mutex::default(),
+        instead_of_stderr,
+    });
+    Ok(())
+}
+
+/// Logs a line that `server` printed, in its own file too.
+pub fn server_said(server: &str, text: &str) {
+    log::info!("{server}: {text}");
+    let Some(files) = FILES.get() else {
+        return;
+    };
+    let open = || {
+        // gh-aw reads files of these names as the gateway's own.
+        let is_taken = ["mcp-gateway", "gateway", "stderr"]
+            .iter()
+            .any(|name| name.eq_ignore_ascii_case(server));
+        let prefix = if is_taken { "_" } else { "" };
+        LogFile::open(files.directory.join(format!("{prefix}{server}.log"))).ok()
+    };
+    if let Some(file) = files
+        .servers
+        .lock()
+        .entry(server.to_owned())
+        .or_insert_with(open)
+    {
+        file.append(line(log::Level::Info, "backend", text).as_bytes());
+    }
+}
+
+fn line(level: log::Level, category: &str, text: &str) -> String {
+    let time = humantime::format_rfc3339_millis(SystemTime::now());
+    format!("[{time}] [{level}] [{category}] {}\n", inert(text))
+}
+
+/// gh-aw takes `429` and such words, on stderr or in the summary, for the model's budget running out.
+pub(super) fn without_rate_limit_wording(text: &str) -> Cow<'_, str> {
+    static WORDING: LazyLock<Option<Regex>> =
+        LazyLock::new(|| Regex::new(r"(?i-u)rate[ _-]*limit|too[ _-]*many[ _-]*requests").ok());
+    match text.contains("429").then(|| WORDING.as_ref()).flatten() {
+        Some(wording) => wording.replace_all(text, "throttling"),
+        None => text.into(),
+    }
 }
 
 pub fn init(level: log::LevelFilter) {
@@ -50,13 +110,16 @@ impl log::Log for Console {
         if !self.enabled(record.metadata()) {
             return;
         }
-        let time = humantime::format_rfc3339_millis(SystemTime::now());
         let category = record.target().split("::").nth(1).unwrap_or("gateway");
-        let text = inert(&record.args().to_string());
-        let line = format!("[{time}] [{}] [{category}] {text}\n", record.level());
-        // A full disk or a closed pipe must not stop the gateway.
-        let _ = std::io::stderr().write_all(line.as_bytes());
-        let _ = COPY.get().map(|mut file| file.write_all(line.as_bytes()));
+        let line = line(record.level(), category, &record.args().to_string());
+        let files = FILES.get();
+        if files.is_none_or(|files| !files.instead_of_stderr) {
+            // A full disk or a closed pipe must not stop the gateway.
+            let _ = std::io::stderr().write_all(without_rate_limit_wording(&line).as_bytes());
+        }
+        files
+            .iter()
+            .for_each(|files| files.own.append(line.as_bytes()));
     }
 
     fn flush(&self) {}

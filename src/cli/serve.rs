@@ -69,15 +69,9 @@ fn load_and_serve(args: &Args) -> Result<()> {
         ..Default::default()
     };
     let config = load_to_run(&args.config.read()?, &options)?;
-    if let Some(dir) = args.log_dir.as_ref().filter(|_| !args.progress) {
-        let open = || {
-            std::fs::File::options()
-                .create(true)
-                .append(true)
-                .open(dir.join("mcp-gateway.log"))
-        };
-        let file = std::fs::create_dir_all(dir).and_then(|()| open());
-        console::copy_to(file.with_context(|| format!("cannot write logs in {}", dir.display()))?);
+    if let Some(dir) = &args.log_dir {
+        console::log_to(dir, args.progress)
+            .with_context(|| format!("cannot write logs in {}", dir.display()))?;
     }
     // One thread: forwarding is cheaper than handing work between threads.
     let runtime = tokio::runtime::Builder::new_current_thread()
@@ -132,6 +126,7 @@ async fn serve(args: &Args, config: Config) -> Result<()> {
             no_auth: args.no_auth,
             oidc,
             shutdown_timeout: SHUTDOWN_TIMEOUT,
+            log_dir: args.log_dir.clone(),
         },
     )?;
 

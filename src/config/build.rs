@@ -14,7 +14,10 @@ use serde_json::Value;
 
 use super::duration::{self, Timeout};
 use super::model::*;
-use super::secrets;
+use super::{
+    AllowOnly, GuardPolicies, GuardSettings, PayloadSettings, ServerShaping, TracingSettings,
+    secrets,
+};
 use crate::secret::{self, Secret};
 
 const DEFAULT_TOOL_TIMEOUT: Duration = Duration::from_secs(60);
@@ -26,6 +29,8 @@ const RUNTIMES: [&str; 2] = ["docker", "podman"];
 struct Document {
     mcp_servers: IndexMap<String, ServerSection>,
     gateway: GatewaySection,
+    #[serde(rename = "sequential_launch")]
+    sequential_launch: bool,
 }
 
 #[derive(Deserialize, Default)]
@@ -47,6 +52,21 @@ struct GatewaySection {
     container_runtime_command: Option<String>,
     container_runtime_args: Vec<String>,
     dockerless: bool,
+    agent_policies: IndexMap<Secret, AgentSection>,
+    opentelemetry: Option<TracingSettings>,
+    #[serde(flatten)]
+    guards: GuardSettings,
+    #[serde(flatten)]
+    payloads: PayloadSettings,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, rename_all = "kebab-case")]
+struct AgentSection {
+    servers: IndexSet<String>,
+    tools: IndexMap<String, IndexSet<String>>,
+    allow_only: Option<AllowOnly>,
+    enclave: bool,
 }
 
 #[derive(Deserialize, Default)]
@@ -68,6 +88,10 @@ struct ServerSection {
     command: Option<String>,
     args: Vec<String>,
     env: IndexMap<String, String>,
+    #[serde(rename = "guard-policies")]
+    guard_policies: GuardPolicies,
+    #[serde(flatten)]
+    shaping: ServerShaping,
 }
 
 #[derive(Deserialize)]
@@ -89,6 +113,7 @@ pub fn config(document: Value) -> Result<Config> {
     let Document {
         mcp_servers,
         gateway,
+        sequential_launch,
     } = serde_json::from_value(document)
         .map_err(|_| anyhow!("the config passed its schema but cannot be read; this is a bug"))?;
     let inherited = gateway.inherited()?;
@@ -100,7 +125,10 @@ pub fn config(document: Value) -> Result<Config> {
     }
     Ok(Config {
         servers,
-        gateway: gateway.build()?,
+        gateway: GatewayConfig {
+            sequential_launch,
+            ..gateway.build()?
+        },
     })
 }
 
@@ -131,7 +159,7 @@ impl GatewaySection {
         })
     }
 
-    fn build(self) -> Result<GatewayConfig> {
+    fn build(mut self) -> Result<GatewayConfig> {
         let defaults = GatewayConfig::default();
         let mut keys: Vec<_> = self.agent_id.into_iter().chain(self.agent_ids).collect();
         if keys.is_empty() {
@@ -139,7 +167,21 @@ impl GatewaySection {
             secret::hide(&key);
             keys.push(Secret::new(key));
         }
+        let policy = |key| {
+            self.agent_policies
+                .swap_remove(key)
+                .map(AgentSection::build)
+        };
         Ok(GatewayConfig {
+            agent_policies: keys
+                .iter()
+                .map(policy)
+                .map(Option::unwrap_or_default)
+                .collect(),
+            guards: self.guards,
+            payloads: self.payloads,
+            tracing: self.opentelemetry,
+            sequential_launch: defaults.sequential_launch,
             port: self.port,
             domain: self.domain.unwrap_or(defaults.domain),
             keys,
@@ -158,6 +200,26 @@ impl GatewaySection {
     }
 }
 
+impl AgentSection {
+    fn build(self) -> AgentPolicy {
+        // Unlike a server's `tools`, an empty list here grants nothing.
+        let listed = |names: IndexSet<String>| match names.contains("*") {
+            true => AllowList::All,
+            false => AllowList::Only(names),
+        };
+        AgentPolicy {
+            servers: listed(self.servers),
+            tools: self
+                .tools
+                .into_iter()
+                .map(|(server, tools)| (server, listed(tools)))
+                .collect(),
+            allow_only: self.allow_only,
+            enclave: self.enclave,
+        }
+    }
+}
+
 impl ServerSection {
     /// `None` for a custom type that has nothing to run.
     fn build(self, inherited: &Inherited) -> Result<Option<ServerConfig>> {
@@ -171,6 +233,8 @@ impl ServerSection {
         };
         Ok(Some(ServerConfig {
             transport,
+            guard: self.guard_policies,
+            shaping: self.shaping,
             tools: allow_list(self.tools),
             prompts: allow_list(self.prompts),
             required: self.required.unwrap_or(true),

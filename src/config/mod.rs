@@ -2,12 +2,14 @@
 
 mod build;
 mod duration;
+mod guard;
 mod model;
 mod normalize;
 mod report;
 mod rules;
 mod schema;
 mod secrets;
+mod shaping;
 mod syntax;
 mod tree;
 mod unenforced;
@@ -15,9 +17,11 @@ mod variables;
 
 use std::path::PathBuf;
 
+pub use guard::*;
 pub use model::*;
 pub use report::Diagnostics;
 pub use schema::for_editors as schema_for_editors;
+pub use shaping::*;
 
 use report::Findings;
 use syntax::Format;

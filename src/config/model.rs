@@ -6,6 +6,9 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use url::Url;
 
+use super::{
+    AllowOnly, GuardPolicies, GuardSettings, PayloadSettings, ServerShaping, TracingSettings,
+};
 use crate::secret::Secret;
 
 #[derive(Debug, Clone, Default)]
@@ -22,6 +25,8 @@ pub struct GatewayConfig {
     pub domain: String,
     /// From `agentId`, `agentIds` or `apiKey`; one random key when the config has none.
     pub keys: Vec<Secret>,
+    /// One for each of `keys`, in order.
+    pub agent_policies: Vec<AgentPolicy>,
     pub allowed_hosts: Vec<String>,
     pub startup_timeout: Duration,
     /// `None` turns keep-alive pings off.
@@ -29,6 +34,27 @@ pub struct GatewayConfig {
     pub session_timeout: Duration,
     pub max_message_bytes: usize,
     pub max_sessions: usize,
+    pub sequential_launch: bool,
+    pub guards: GuardSettings,
+    pub payloads: PayloadSettings,
+    pub tracing: Option<TracingSettings>,
+}
+
+/// What logs and paths call the holder of the key at `index`.
+pub fn agent_name(index: usize) -> String {
+    format!("agent-{}", index + 1)
+}
+
+/// What one caller may reach. The default restricts nothing.
+#[derive(Debug, Clone, Default)]
+pub struct AgentPolicy {
+    pub servers: AllowList,
+    /// By server. It narrows the server's own list.
+    pub tools: IndexMap<String, AllowList>,
+    /// Takes the place of a guarded server's own.
+    pub allow_only: Option<AllowOnly>,
+    /// Keeps the caller's arguments and results out of every log.
+    pub enclave: bool,
 }
 
 impl Default for GatewayConfig {
@@ -37,12 +63,17 @@ impl Default for GatewayConfig {
             port: None,
             domain: "localhost".into(),
             keys: Vec::new(),
+            agent_policies: Vec::new(),
             allowed_hosts: Vec::new(),
             startup_timeout: Duration::from_secs(30),
             keepalive_interval: Some(Duration::from_secs(1500)),
             session_timeout: Duration::from_secs(6 * 3600),
             max_message_bytes: 64 << 20,
             max_sessions: 10_000,
+            sequential_launch: false,
+            guards: GuardSettings::default(),
+            payloads: PayloadSettings::default(),
+            tracing: None,
         }
     }
 }
@@ -56,6 +87,8 @@ pub struct ServerConfig {
     pub required: bool,
     /// The server's own, or else the gateway's.
     pub tool_timeout: Duration,
+    pub guard: GuardPolicies,
+    pub shaping: ServerShaping,
 }
 
 /// Exact names. An absent or empty list, or one holding `*`, is `All`.

@@ -7,24 +7,29 @@ use super::tree::members;
 use super::{Config, Launch, Transport};
 
 /// Keys that have no field in the model. Remove one here when [`super::build`] reads it.
-const AT_TOP: [&str; 3] = ["guards", "guards_mode", "sequential_launch"];
-const IN_GATEWAY: [&str; 11] = [
-    "agentPolicies",
-    "authServer",
+const AT_TOP: &[&str] = &["guards", "guards_mode"];
+const IN_GATEWAY: &[&str] = &[
+    // Guards.
     "forcePublicRepos",
+    "sinkVisibilityExemptServers",
+    "trustedBots",
+    // Sign-in.
+    "authServer",
+    "publicUrl",
+    "trust",
+    // Shaping.
     "opentelemetry",
     "payloadDir",
     "payloadPathPrefix",
     "payloadSizeThreshold",
-    "publicUrl",
-    "sinkVisibilityExemptServers",
-    "trust",
-    "trustedBots",
 ];
-const IN_SERVER: [&str; 6] = [
+const IN_SERVER: &[&str] = &[
+    // Guards.
     "guard",
     "guard-policies",
+    // Sign-in.
     "login",
+    // Shaping.
     "rate_limit_cooldown",
     "rate_limit_threshold",
     "tool_response_filters",
@@ -33,10 +38,10 @@ const IN_SERVER: [&str; 6] = [
 const IN_AUTH: [&str; 1] = ["provider"];
 
 pub fn find(document: &Value, report: &mut Report<'_>) {
-    find_in(document, &[], &AT_TOP, report);
-    find_in(&document["gateway"], &["gateway"], &IN_GATEWAY, report);
+    find_in(document, &[], AT_TOP, report);
+    find_in(&document["gateway"], &["gateway"], IN_GATEWAY, report);
     for (name, server) in members(&document["mcpServers"]) {
-        find_in(server, &["mcpServers", name], &IN_SERVER, report);
+        find_in(server, &["mcpServers", name], IN_SERVER, report);
         find_in(
             &server["auth"],
             &["mcpServers", name, "auth"],

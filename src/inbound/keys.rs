@@ -7,20 +7,28 @@ use http::header::AUTHORIZATION;
 use subtle::ConstantTimeEq;
 
 use super::{Caller, Rejection};
+use crate::config::{GatewayConfig, agent_name};
 use crate::secret::Secret;
 
 pub struct Keys {
     holders: Vec<(Secret, Arc<Caller>)>,
-    /// Whose servers start with the gateway. With `--no-auth`, everyone.
+    /// Who the client config is for. With `--no-auth`, everyone.
     first: Arc<Caller>,
     required: bool,
 }
 
 impl Keys {
-    pub fn new(keys: &[Secret], required: bool) -> Self {
+    pub fn new(config: &GatewayConfig, required: bool) -> Self {
+        let keys = &config.keys;
         let caller = |index: usize| {
+            let policy = config
+                .agent_policies
+                .get(index)
+                .cloned()
+                .unwrap_or_default();
             Arc::new(Caller {
-                identity: format!("agent-{}", index + 1).into(),
+                identity: agent_name(index).into(),
+                policy,
             })
         };
         let holders: Vec<_> = keys
@@ -40,6 +48,14 @@ impl Keys {
 
     pub fn first_caller(&self) -> &Arc<Caller> {
         &self.first
+    }
+
+    /// The caller for whom `server` is started with the gateway.
+    pub fn first_caller_of(&self, server: &str) -> &Caller {
+        let mut callers = self.holders.iter().map(|(_, caller)| caller);
+        callers
+            .find(|caller| caller.policy.servers.allows(server))
+            .unwrap_or(&self.first)
     }
 
     /// The key that goes into the client config.

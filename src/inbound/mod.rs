@@ -6,6 +6,7 @@ mod keys;
 pub use hosts::Hosts;
 pub use keys::Keys;
 
+use crate::config::AgentPolicy;
 use crate::upstream::Identity;
 
 /// Someone who has been let in.
@@ -13,6 +14,7 @@ use crate::upstream::Identity;
 pub struct Caller {
     /// Safe to log and to put in a path: it is never derived from a credential.
     pub identity: Identity,
+    pub policy: AgentPolicy,
 }
 
 #[derive(Debug, PartialEq, Eq)]

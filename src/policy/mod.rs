@@ -1,5 +1,9 @@
 //! What a caller may ask of a server, and what it may see of the answer.
 
+mod breaker;
+mod guard;
 mod names;
 
+pub use breaker::Breaker;
+pub use guard::Guards;
 pub use names::{Names, check_notification, check_unambiguous};

@@ -1,12 +1,19 @@
 //! The `tools` and `prompts` lists, enforced on listing and on use.
 
-use crate::config::AllowList;
+use crate::config::{AllowList, ServerConfig};
 use crate::rpc::protocol::takes_input;
 use crate::rpc::{Fault, Json, Notification, Request, Response, code};
 
+/// Each list is the server's, then the caller's.
 pub struct Names<'config> {
-    pub tools: &'config AllowList,
-    pub prompts: &'config AllowList,
+    tools: Lists<'config>,
+    prompts: Lists<'config>,
+}
+
+type Lists<'config> = [Option<&'config AllowList>; 2];
+
+fn allows(lists: Lists<'_>, name: &str) -> bool {
+    lists.iter().flatten().all(|list| list.allows(name))
 }
 
 /// Refuses a request that a server could read differently from the gateway.
@@ -44,7 +51,14 @@ pub fn check_notification(notification: &Notification) -> Result<(), Fault> {
     Ok(())
 }
 
-impl Names<'_> {
+impl<'config> Names<'config> {
+    pub fn new(server: &'config ServerConfig, callers_tools: Option<&'config AllowList>) -> Self {
+        Self {
+            tools: [Some(&server.tools), callers_tools],
+            prompts: [Some(&server.prompts), None],
+        }
+    }
+
     pub fn check(&self, request: &Request) -> Result<(), Fault> {
         let (kind, list, name) = match &*request.method {
             "tools/call" => ("tool", self.tools, request.params.get("name").cloned()),
@@ -58,7 +72,7 @@ impl Names<'_> {
             _ => return Ok(()),
         };
         let name = name.as_ref().and_then(Json::string).unwrap_or_default();
-        if list.allows(&name) {
+        if allows(list, &name) {
             return Ok(());
         }
         Err(Fault::denied(format!(
@@ -72,14 +86,14 @@ impl Names<'_> {
             "prompts/list" => ("prompts", self.prompts),
             _ => return response,
         };
-        if *list == AllowList::All {
+        if list.iter().flatten().all(|list| **list == AllowList::All) {
             return response;
         }
         response.edit_result(|result| {
             let mut items = result.get(key).and_then(Json::items).unwrap_or_default();
             items.retain(|item| {
                 item.get("name")
-                    .is_some_and(|name| name.string().is_some_and(|name| list.allows(&name)))
+                    .is_some_and(|name| name.string().is_some_and(|name| allows(list, &name)))
             });
             result.set(key, Json::list(items));
             // Another caller may be allowed another list.

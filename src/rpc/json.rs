@@ -166,6 +166,10 @@ impl Object {
         }
     }
 
+    pub fn to_json(&self) -> Json {
+        self.original.clone().unwrap_or_else(|| self.clone().into())
+    }
+
     /// The last member of that name, which is the one that most parsers keep.
     pub fn get(&self, name: &str) -> Option<&Json> {
         self.members

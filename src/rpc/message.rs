@@ -295,6 +295,15 @@ impl Response {
         })
     }
 
+    /// Whether this is a tool's result that says the tool failed.
+    pub fn is_tool_error(&self) -> bool {
+        let says_so = |result: &Json| {
+            result.text().contains("isError")
+                && result.get("isError").is_some_and(|flag| flag.is_true())
+        };
+        self.body.as_ref().is_ok_and(says_so)
+    }
+
     pub fn error_code(&self) -> Option<i64> {
         self.body.as_ref().err()?.get("code")?.decode()
     }

@@ -1,6 +1,8 @@
 //! MCP's revisions, and the few names that the gateway has to know.
 
-use super::{Fault, Json, Object};
+use http::StatusCode;
+
+use super::{Fault, Json, Object, Response, code};
 
 /// Revisions with an `initialize` handshake, newest first.
 pub const HANDSHAKE_VERSIONS: [&str; 4] = ["2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05"];
@@ -10,6 +12,19 @@ pub const STATELESS_VERSION: &str = "2026-07-28";
 pub enum Era {
     Handshake,
     Stateless,
+}
+
+impl Era {
+    /// Apart from those that 2026-07-28 names, a failure is a 200: on a 500 clients drop everything.
+    pub fn status_of(self, response: &Response) -> StatusCode {
+        match response.error_code().filter(|_| self == Self::Stateless) {
+            Some(code::METHOD_NOT_FOUND) => StatusCode::NOT_FOUND,
+            Some(code::HEADER_MISMATCH | code::MISSING_CAPABILITY | code::UNSUPPORTED_VERSION) => {
+                StatusCode::BAD_REQUEST
+            }
+            _ => StatusCode::OK,
+        }
+    }
 }
 
 pub mod meta {

@@ -9,7 +9,7 @@ use super::reply::{self, Reply};
 use super::session::Session;
 use super::stream::{EventStream, HEARTBEAT};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step, code};
+use crate::rpc::{Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step};
 
 pub(super) struct Answer {
     pub json: Frame,
@@ -26,15 +26,7 @@ impl Answer {
             Err(fault) => Response::failure(Json::NULL, &fault),
         };
         response.id = id;
-        // Any other failure is a 200: clients drop their whole connection on a 500.
-        let status = match (era, response.error_code()) {
-            (Era::Stateless, Some(code::METHOD_NOT_FOUND)) => StatusCode::NOT_FOUND,
-            (
-                Era::Stateless,
-                Some(code::HEADER_MISMATCH | code::MISSING_CAPABILITY | code::UNSUPPORTED_VERSION),
-            ) => StatusCode::BAD_REQUEST,
-            _ => StatusCode::OK,
-        };
+        let status = era.status_of(&response);
         let mut json = Frame::starting("");
         response.encode(&mut json);
         Some(Self { json, status })

@@ -7,16 +7,21 @@ use futures_util::future::BoxFuture;
 use http::HeaderValue;
 
 use super::{Options, Progress};
+use crate::audit::Audit;
 use crate::config::{GatewayConfig, ServerConfig, Transport, UpstreamAuth};
 use crate::credentials::Credential;
 use crate::inbound::Caller;
+use crate::policy::Breaker;
 use crate::secret::redact;
+use crate::shape::Shaper;
 use crate::upstream::{CredentialSource, Phase, Upstream};
 
 pub(super) struct Backend {
     pub name: String,
     pub config: ServerConfig,
     pub upstream: Upstream,
+    pub breaker: Breaker,
+    pub shaper: Shaper,
 }
 
 impl Backend {
@@ -29,12 +34,14 @@ impl Backend {
         let upstream = Upstream::new(name, &config, gateway, credentials(name, &config, options))?;
         Ok(Self {
             name: name.to_owned(),
+            breaker: Breaker::new(&config.shaping),
+            shaper: Shaper::new(&config.shaping, &gateway.payloads)?,
             config,
             upstream,
         })
     }
 
-    pub async fn start(&self, caller: &Caller, report: &impl Fn(Progress)) {
+    pub async fn start(&self, caller: &Caller, audit: &Audit, report: &impl Fn(Progress)) {
         let server = || self.name.clone();
         let on_phase = |phase: Phase<'_>| match phase {
             Phase::Pulling(image) => report(Progress::Pulling {
@@ -45,10 +52,13 @@ impl Backend {
         };
         match self.upstream.start(&caller.identity, on_phase).await {
             Ok(catalog) => {
-                let tools = catalog
-                    .iter()
-                    .filter(|(name, _)| self.config.tools.allows(name))
-                    .count();
+                let offered = || {
+                    catalog
+                        .iter()
+                        .filter(|(name, _)| self.config.tools.allows(name))
+                };
+                audit.note_tools(&self.name, offered());
+                let tools = offered().count();
                 log::info!("server `{}` is running, with {tools} tools", self.name);
                 report(Progress::Running {
                     server: server(),

@@ -1,5 +1,6 @@
 //! The running gateway's state, and its start.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,15 +14,18 @@ use super::backend::Backend;
 use super::lifecycle::Lifecycle;
 use super::session::Sessions;
 use super::unified::Listings;
+use crate::audit::Audit;
 use crate::config::{AllowList, Config};
 use crate::credentials::{ActionsOidc, OidcUnavailable};
-use crate::inbound::{Hosts, Keys};
+use crate::inbound::{Caller, Hosts, Keys};
+use crate::policy::Guards;
 
 pub struct Options {
     pub no_auth: bool,
     pub oidc: Result<Arc<ActionsOidc>, OidcUnavailable>,
     /// How long calls in progress get to finish at shutdown.
     pub shutdown_timeout: Duration,
+    pub log_dir: Option<PathBuf>,
 }
 
 pub struct Gateway {
@@ -31,11 +35,19 @@ pub struct Gateway {
     pub(super) sessions: Sessions,
     pub(super) listings: Listings,
     pub(super) lifecycle: Lifecycle,
+    pub(super) guards: Guards,
+    pub(super) audit: Arc<Audit>,
     pub(super) max_message_bytes: usize,
+    sequential_launch: bool,
 }
 
 impl Gateway {
     pub fn new(config: Config, options: &Options) -> Result<Arc<Self>> {
+        let audit = Arc::new(Audit::new(
+            options.log_dir.as_deref(),
+            config.gateway.tracing.as_ref(),
+        )?);
+        let guards = Guards::new(&config, audit.clone())?;
         let Config { servers, gateway } = config;
         let mut backends = IndexMap::new();
         for (name, server) in servers {
@@ -46,23 +58,44 @@ impl Gateway {
         Ok(Arc::new(Self {
             backends,
             hosts: Hosts::new(&gateway),
-            keys: Keys::new(&gateway.keys, !options.no_auth),
+            keys: Keys::new(&gateway, !options.no_auth),
             sessions: Sessions::new(gateway.max_sessions, gateway.session_timeout),
             listings: Listings::default(),
             lifecycle: Lifecycle::new(options.shutdown_timeout),
+            guards,
+            audit,
+            sequential_launch: gateway.sequential_launch,
             max_message_bytes: gateway.max_message_bytes,
         }))
     }
 
-    /// Tries every server once, all at the same time.
+    /// Tries every server once.
     pub async fn start(&self, report: impl Fn(Progress)) {
-        let caller = self.keys.first_caller();
-        join_all(
-            self.backends
-                .values()
-                .map(|backend| backend.start(caller, &report)),
-        )
-        .await;
+        let starts = self.backends.values().map(|backend| {
+            backend.start(
+                self.keys.first_caller_of(&backend.name),
+                &self.audit,
+                &report,
+            )
+        });
+        let servers = async {
+            if self.sequential_launch {
+                for start in starts {
+                    start.await;
+                }
+            } else {
+                join_all(starts).await;
+            }
+        };
+        tokio::join!(servers, self.guards.start());
+        self.audit.write_tools();
+    }
+
+    /// The servers that `caller` may reach. To it, the others do not exist.
+    pub(super) fn backends_for(&self, caller: &Caller) -> impl Iterator<Item = &Arc<Backend>> {
+        self.backends
+            .values()
+            .filter(|backend| caller.policy.servers.allows(&backend.name))
     }
 
     pub fn key(&self) -> Option<&str> {
@@ -71,7 +104,8 @@ impl Gateway {
 
     /// The servers as a client must be told of them. `unified` points each at `/mcp`.
     pub fn client_config(&self, base_url: &str, unified: bool) -> Value {
-        let servers = self.backends.iter().map(|(name, backend)| {
+        let servers = self.backends_for(self.keys.first_caller()).map(|backend| {
+            let name = &backend.name;
             let url = if unified {
                 format!("{base_url}/mcp")
             } else {

@@ -79,6 +79,7 @@ impl Gateway {
         )
         .await;
         self.sessions.clear();
+        self.audit.close().await;
         let _ = lifecycle
             .closed
             .set(ended.into_iter().filter(|was_running| *was_running).count());

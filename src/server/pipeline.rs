@@ -3,23 +3,57 @@
 use std::sync::Arc;
 
 use super::backend::Backend;
+use super::mcp::Visit;
+use crate::audit::Subject;
 use crate::policy::{self, Names};
-use crate::rpc::Outcome;
+use crate::rpc::{Fault, Outcome};
 use crate::upstream::{Call, Link};
 
-pub(super) async fn call(backend: &Backend, link: &Arc<Link>, call: Call) -> Outcome {
-    let method = call.request.method.clone();
-    let names = Names {
-        tools: &backend.config.tools,
-        prompts: &backend.config.prompts,
+pub(super) async fn call(
+    visit: &Visit,
+    backend: &Backend,
+    link: &Arc<Link>,
+    call: Call,
+) -> Outcome {
+    let Visit {
+        gateway, caller, ..
+    } = visit;
+    let server = backend.name.as_str();
+    let (method, tool) = (
+        call.request.method.clone(),
+        call.request.tool().map(String::from),
+    );
+    let (method, tool) = (&*method, tool.as_deref());
+    let subject = Subject {
+        server,
+        method,
+        tool,
+        era: call.client.era,
+        is_confidential: caller.policy.enclave,
     };
-    let outcome = async {
+    let mut record = gateway.audit.begin(subject, &call.request);
+
+    let judged = async {
+        let names = Names::new(&backend.config, caller.policy.tools.get(server));
         policy::check_unambiguous(&call.request)?;
         names.check(&call.request)?;
-        let response = link.call(call).await?;
-        Ok(names.filter(&method, response))
+        let guarded = gateway.guards.call(server, &caller.policy, link, call);
+        let response = if tool.is_some() {
+            backend.breaker.call(guarded).await?
+        } else {
+            guarded.await?
+        };
+        Ok(names.filter(method, response))
     };
-    outcome
-        .await
-        .map_err(|fault: crate::rpc::Fault| fault.about(&backend.name))
+    let outcome = judged.await.map_err(|fault: Fault| fault.about(server));
+
+    // After the guard: an agent can often read the logs, and they are uploaded with the run.
+    if let Some(record) = &mut record {
+        record.finish(&outcome);
+    }
+    let shaped = backend
+        .shaper
+        .shape(&caller.identity, method, tool, outcome?)
+        .await;
+    shaped.map_err(|fault| fault.about(server))
 }

@@ -70,11 +70,19 @@ pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incomi
             "The gateway is shutting down",
         );
     }
-    let endpoint = match server.map(|name| gateway.backends.get(name)) {
+    let endpoint = match server.map(|name| {
+        gateway
+            .backends
+            .get(name)
+            .filter(|_| caller.policy.servers.allows(name))
+    }) {
         None => Endpoint::All,
         Some(Some(backend)) => Endpoint::One(backend.clone()),
         Some(None) => {
-            let names: Vec<_> = gateway.backends.keys().map(String::as_str).collect();
+            let names: Vec<_> = gateway
+                .backends_for(&caller)
+                .map(|backend| backend.name.as_str())
+                .collect();
             return reply::problem(
                 StatusCode::NOT_FOUND,
                 &format!("No such server; there are: {}", names.join(", ")),

@@ -9,7 +9,7 @@ use tokio_util::task::TaskTracker;
 
 use super::Identity;
 use super::http::Origin;
-use crate::config::{GatewayConfig, ServerConfig, StdioConfig, Transport};
+use crate::config::{GatewayConfig, ServerConfig, StdioConfig, Transport, agent_name};
 use crate::credentials::Credential;
 use crate::rpc::Fault;
 
@@ -24,6 +24,7 @@ pub(super) struct Endpoint {
     pub tool_timeout: Duration,
     pub keepalive_interval: Option<Duration>,
     pub max_message_bytes: usize,
+    pub enclaves: Vec<Identity>,
     /// Set by the first greeting that succeeds.
     pub dialect: OnceLock<Dialect>,
     pub health: watch::Sender<Health>,
@@ -66,6 +67,7 @@ impl Endpoint {
             Transport::Http(http) => Reach::Http(Arc::new(Origin::new(http)?)),
             Transport::Stdio(stdio) => Reach::Stdio(Box::new(stdio.clone())),
         };
+        let agents = gateway.agent_policies.iter().enumerate();
         Ok(Self {
             name: name.into(),
             reach,
@@ -74,6 +76,10 @@ impl Endpoint {
             tool_timeout: server.tool_timeout,
             keepalive_interval: gateway.keepalive_interval,
             max_message_bytes: gateway.max_message_bytes,
+            enclaves: agents
+                .filter(|(_, policy)| policy.enclave)
+                .map(|(index, _)| agent_name(index).into())
+                .collect(),
             dialect: OnceLock::new(),
             health: watch::Sender::new(Health::Stopped),
             closing: CancellationToken::new(),

@@ -39,7 +39,7 @@ impl Link {
         let late = || format!("it did not start within {timeout:?} (`startupTimeout`)");
         let (connection, dialect) = match &endpoint.reach {
             Reach::Stdio(config) => {
-                let process = stdio::spawn(config, &self.router)?;
+                let process = stdio::spawn(config, &self.router, &self.gateway.identity)?;
                 let greeted = self.greet(Connection::new(process.wire.clone()));
                 let greeted = tokio::time::timeout(timeout, greeted).await;
                 greeted

@@ -37,7 +37,7 @@ impl Visit {
     pub fn backends(&self) -> Vec<Arc<Backend>> {
         match &self.endpoint {
             Endpoint::One(backend) => vec![backend.clone()],
-            Endpoint::All => self.gateway.backends.values().cloned().collect(),
+            Endpoint::All => self.gateway.backends_for(&self.caller).cloned().collect(),
         }
     }
 
@@ -91,6 +91,7 @@ impl Visit {
         };
         let own = session.and_then(|session| session.links.first().cloned());
         pipeline::call(
+            self,
             backend,
             &own.unwrap_or_else(|| self.shared_link(backend)),
             call,

@@ -91,7 +91,7 @@ pub(super) async fn call(visit: &Visit, mut call: Call) -> Outcome {
 }
 
 async fn forward(visit: &Visit, backend: &Backend, call: Call) -> Outcome {
-    pipeline::call(backend, &visit.shared_link(backend), call).await
+    pipeline::call(visit, backend, &visit.shared_link(backend), call).await
 }
 
 async fn first_to_answer(visit: &Visit, call: Call, otherwise: Fault) -> Outcome {

@@ -18,6 +18,7 @@ use super::stderr::Stderr;
 use crate::config::StdioConfig;
 use crate::rpc::lines::{Line, Lines};
 use crate::rpc::{Fault, Frame};
+use crate::upstream::Identity;
 use crate::upstream::container::Container;
 use crate::upstream::router::Router;
 use crate::upstream::wire::{Carrier, Wire};
@@ -55,6 +56,7 @@ impl Starting {
 pub(in crate::upstream) fn spawn(
     config: &StdioConfig,
     router: &Arc<Router>,
+    identity: &Identity,
 ) -> Result<Starting, Fault> {
     let Prepared {
         command,
@@ -79,7 +81,7 @@ pub(in crate::upstream) fn spawn(
         router.clone(),
         endpoint.closing.child_token(),
     );
-    let stderr = Stderr::new(endpoint.name.clone());
+    let stderr = Stderr::new(endpoint.name.clone(), endpoint.enclaves.contains(identity));
     let group = child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?));
     let process = Process {
         child,

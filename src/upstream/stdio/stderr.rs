@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tokio::io::AsyncReadExt;
 use tokio::process::ChildStderr;
 
+use crate::audit::console;
 use crate::rpc::lines::{Line, Lines};
 use crate::secret::redact;
 
@@ -18,13 +19,16 @@ const KEPT_CHARS: usize = 500;
 #[derive(Clone)]
 pub(super) struct Stderr {
     server: Arc<str>,
+    /// An enclave's process may print its arguments.
+    is_confidential: bool,
     tail: Arc<Mutex<VecDeque<String>>>,
 }
 
 impl Stderr {
-    pub fn new(server: Arc<str>) -> Self {
+    pub fn new(server: Arc<str>, is_confidential: bool) -> Self {
         Self {
             server,
+            is_confidential,
             tail: Arc::default(),
         }
     }
@@ -53,10 +57,10 @@ impl Stderr {
     pub fn record(&self, line: &[u8]) {
         let line = String::from_utf8_lossy(line);
         let line = redact(line.trim_end());
-        if line.is_empty() {
+        if line.is_empty() || self.is_confidential {
             return;
         }
-        log::info!("{}: {line}", self.server);
+        console::server_said(&self.server, &line);
         let mut tail = self.tail.lock();
         if tail.len() == KEPT_LINES {
             tail.pop_front();

@@ -1,0 +1,145 @@
+//! `rpc-messages.jsonl`, in the shape that gh-aw reads.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+
+use super::file::LogFile;
+use crate::rpc::{Json, Object};
+use crate::secret::redact;
+
+/// Larger `params`, results and errors are logged as a preview.
+const MAX_VALUE_BYTES: usize = 16 * 1024;
+const PREVIEW_BYTES: usize = 1024;
+/// A request's line waits this long for its answer's, so that a quick call costs one write.
+const REQUEST_DELAY: Duration = Duration::from_millis(10);
+
+pub(super) struct Messages {
+    file: LogFile,
+    unwritten: Mutex<Unwritten>,
+}
+
+#[derive(Default)]
+struct Unwritten {
+    lines: String,
+    flush_is_due: bool,
+}
+
+/// An item that a guard kept from an agent. None of it may be the item's own text.
+#[derive(Default)]
+pub struct Filtered<'item> {
+    pub server: &'item str,
+    pub tool: &'item str,
+    pub description: &'item str,
+    pub reason: &'item str,
+    pub secrecy_tags: Vec<String>,
+    pub integrity_tags: Vec<String>,
+    /// Any of `author_login`, `author_association`, `html_url`, `number` and `sha`.
+    pub facts: Vec<(&'static str, String)>,
+}
+
+impl Messages {
+    pub fn new(file: LogFile) -> Arc<Self> {
+        Arc::new(Self {
+            file,
+            unwritten: Mutex::default(),
+        })
+    }
+
+    pub fn request(self: &Arc<Self>, server: &str, id: u64, method: &str, params: &Json) {
+        let (method, params) = (Json::from(method), loggable(params, "name"));
+        let method = loggable(&method, "");
+        let mut unwritten = self.unwritten.lock();
+        let _ = writeln!(
+            unwritten.lines,
+            r#"{{"timestamp":"{}","event":"rpc_request","_schema":"rpc-message/v2","direction":"OUT","server_id":"{server}","method":{method},"payload":{{"jsonrpc":"2.0","id":{id},"method":{method},"params":{params}}}}}"#,
+            now()
+        );
+        if !std::mem::replace(&mut unwritten.flush_is_due, true) {
+            let messages = self.clone();
+            tokio::spawn(async move {
+                tokio::time::sleep(REQUEST_DELAY).await;
+                let mut unwritten = messages.unwritten.lock();
+                unwritten.flush_is_due = false;
+                messages.flush(&mut unwritten);
+            });
+        }
+    }
+
+    /// On disk before the client has its answer.
+    pub fn response(&self, server: &str, id: u64, body: &Result<Json, Json>) {
+        let (key, value) = match body {
+            Ok(result) => ("result", loggable(result, "isError")),
+            Err(error) => ("error", loggable(error, "code")),
+        };
+        let mut unwritten = self.unwritten.lock();
+        let _ = writeln!(
+            unwritten.lines,
+            r#"{{"timestamp":"{}","event":"rpc_response","_schema":"rpc-message/v2","direction":"IN","server_id":"{server}","payload":{{"jsonrpc":"2.0","id":{id},"{key}":{value}}}}}"#,
+            now()
+        );
+        self.flush(&mut unwritten);
+    }
+
+    /// Written with the call's response.
+    pub fn filtered(&self, item: Filtered<'_>) {
+        let text = |text: &str| redact(text).chars().take(PREVIEW_BYTES).collect::<String>();
+        let mut record = serde_json::json!({
+            "timestamp": now().to_string(),
+            "event": "difc_filtered",
+            "_schema": "difc-filtered/v2",
+            "server_id": item.server,
+            "tool_name": text(item.tool),
+            "description": text(item.description),
+            "reason": text(item.reason),
+            "secrecy_tags": item.secrecy_tags,
+            "integrity_tags": item.integrity_tags,
+        });
+        for (name, value) in item.facts {
+            record[name] = text(&value).into();
+        }
+        let _ = writeln!(self.unwritten.lock().lines, "{record}");
+    }
+
+    fn flush(&self, unwritten: &mut Unwritten) {
+        if !unwritten.lines.is_empty() {
+            self.file.append(unwritten.lines.as_bytes());
+            unwritten.lines.clear();
+            unwritten.lines.shrink_to(4 * MAX_VALUE_BYTES);
+        }
+    }
+}
+
+fn now() -> humantime::Rfc3339Timestamp {
+    humantime::format_rfc3339_millis(SystemTime::now())
+}
+
+/// `value` redacted and on one line. A preview still has the member `kept`, which gh-aw reads.
+fn loggable<'json>(value: &'json Json, kept: &str) -> Cow<'json, str> {
+    let text = value.text();
+    // Redacted before it is cut, since half a secret would no longer be recognised.
+    let redacted = redact(&text[..text.floor_char_boundary(MAX_VALUE_BYTES)]);
+    let is_intact = || matches!(redacted, Cow::Borrowed(_)) || Json::new(&*redacted).is_ok();
+    if text.len() <= MAX_VALUE_BYTES && is_intact() {
+        return match memchr::memchr2(b'\n', b'\r', redacted.as_bytes()) {
+            Some(_) => redacted.replace(['\n', '\r'], "").into(),
+            None => redacted,
+        };
+    }
+    let mut preview = Object::new();
+    let is_harmless = |member: &Json| {
+        member.text().len() <= PREVIEW_BYTES && redact(member.text()) == member.text()
+    };
+    if let Some(member) = value.get(kept).filter(is_harmless) {
+        preview.set(kept, member);
+    }
+    preview.set(
+        "truncated",
+        &redacted[..redacted.floor_char_boundary(PREVIEW_BYTES)],
+    );
+    preview.set("originalSize", text.len() as u64);
+    Json::from(preview).text().replace(['\n', '\r'], "").into()
+}
