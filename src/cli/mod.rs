@@ -2,6 +2,7 @@
 
 mod config_source;
 mod demo;
+mod foreground;
 mod schema;
 mod serve;
 mod serve_child;

@@ -1,22 +1,16 @@
 //! `serve`: the gateway in the foreground.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use tokio::signal::unix::{SignalKind, signal};
+use anyhow::{Context, Result};
 
 use super::config_source::{ConfigArgs, load_to_run};
+use super::foreground::{self, Settings, print_line};
 use crate::audit::console;
-use crate::config::{self, Config};
-use crate::credentials::{ActionsOidc, LocalIssuer};
+use crate::config;
 use crate::secret::redact;
-use crate::server::{Gateway, Listener, Options, Progress, Ready};
-
-/// With the time that servers get to exit, under the ten seconds that gh-aw waits.
-const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::server::Progress;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -69,116 +63,15 @@ fn load_and_serve(args: &Args) -> Result<()> {
         ..Default::default()
     };
     let config = load_to_run(&args.config.read()?, &options)?;
-    if let Some(dir) = &args.log_dir {
-        console::log_to(dir, args.progress)
-            .with_context(|| format!("cannot write logs in {}", dir.display()))?;
-    }
-    // One thread: forwarding is cheaper than handing work between threads.
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let served = runtime.block_on(serve(args, config));
-    // A token request that hangs must not hold up the exit.
-    runtime.shutdown_background();
-    served
-}
-
-async fn serve(args: &Args, config: Config) -> Result<()> {
     let port = args.port.or(config.gateway.port).unwrap_or(0);
-    let listener = Listener::bind(
-        &args
-            .listen
-            .clone()
-            .unwrap_or_else(|| format!("127.0.0.1:{port}")),
-    )
-    .await?;
-    let on_loopback = listener.address.ip().is_loopback();
-    ensure!(
-        on_loopback || !args.no_auth,
-        "--no-auth is only for loopback; {} would be open to the network",
-        listener.address
-    );
-    let stop_signal = stop_signal()?;
-
-    let issuer = match args.local_oidc {
-        Some(port) => Some(LocalIssuer::start(port).await?),
-        None => None,
+    let listen = args.listen.clone();
+    let settings = Settings {
+        log_dir: args.log_dir.clone(),
+        no_auth: args.no_auth,
+        unified: args.unified,
+        local_oidc: args.local_oidc,
+        progress: args.progress,
+        ..Settings::listening_on(listen.unwrap_or_else(|| format!("127.0.0.1:{port}")))
     };
-    if let Some(issuer) = &issuer {
-        log::warn!(
-            "--local-oidc is ON: tokens come from {}, not from GitHub",
-            issuer.url()
-        );
-    }
-    let oidc = issuer
-        .as_ref()
-        .map_or_else(ActionsOidc::from_env, |issuer| Ok(issuer.oidc()));
-    let url = format!("http://{}", listener.local_address());
-    let port = listener.address.port();
-    let client_url = match config.gateway.domain.as_str() {
-        // The name could resolve to the address family that is not listened on.
-        "localhost" => url.clone(),
-        domain => format!("http://{domain}:{port}"),
-    };
-    let gateway = Gateway::new(
-        config,
-        &Options {
-            no_auth: args.no_auth,
-            oidc,
-            shutdown_timeout: SHUTDOWN_TIMEOUT,
-            log_dir: args.log_dir.clone(),
-        },
-    )?;
-
-    let until_closed = async {
-        gateway
-            .start(|progress| _ = args.progress.then(|| print_line(&progress)))
-            .await;
-        let client_config = gateway.client_config(&client_url, args.unified);
-        log::info!("listening on {url}");
-        if args.progress {
-            let (key, local_issuer) = (
-                gateway.key().map(String::from),
-                issuer.as_ref().map(|issuer| issuer.url().into()),
-            );
-            print_line(&Progress::Ready(Ready {
-                url,
-                port,
-                key,
-                client_config,
-                local_issuer,
-            }));
-        } else {
-            print_line(&client_config);
-        }
-        // Only now, so that whoever sees `/health` answer can also read the client config.
-        tokio::spawn(listener.serve(gateway.clone()));
-        gateway.close_requested().await;
-    };
-    tokio::select! {
-        () = until_closed => {}
-        () = stop_signal => log::info!("closing, as a signal asked"),
-    }
-    gateway.shut_down().await;
-    Ok(())
-}
-
-fn stop_signal() -> Result<impl Future<Output = ()>> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut hangup = signal(SignalKind::hangup())?;
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-            _ = hangup.recv() => {}
-        }
-    })
-}
-
-/// The reader may have left, which is no reason to stop serving.
-fn print_line(value: &impl serde::Serialize) {
-    let mut stdout = std::io::stdout().lock();
-    let _ = serde_json::to_writer(&mut stdout, value);
-    let _ = writeln!(stdout).and_then(|()| stdout.flush());
+    foreground::run(config, &settings)
 }
