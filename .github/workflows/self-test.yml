@@ -39,6 +39,7 @@ jobs:
         run: |
           issuer=https://token.actions.githubusercontent.com
           if [[ $LOCAL_OIDC == true ]]; then issuer=http://127.0.0.1:8401; fi
+          set -m # A process group of its own, so that the server outlives the step.
           node tests/e2e/programs/oidc-server.mjs "$issuer" 8400 >"$RUNNER_TEMP/server.log" 2>&1 &
           curl --silent --retry 10 --retry-connrefused --output /dev/null http://127.0.0.1:8400/mcp
 
