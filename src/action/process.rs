@@ -49,16 +49,19 @@ impl Process {
         self.signal(|pid| rustix::process::kill_process(pid, Signal::TERM))
     }
 
-    /// Kills the group that it leads as well, since it gets no chance to end its children.
+    /// Kills the session that it leads as well, since it gets no chance to end its servers.
     pub fn kill(&self) -> Result<()> {
         self.signal(|pid| {
-            rustix::process::kill_process_group(pid, Signal::KILL)
-                .or_else(|_| rustix::process::kill_process(pid, Signal::KILL))
+            let killed = rustix::process::kill_process(pid, Signal::KILL);
+            for member in session_members(self.pid) {
+                let _ = rustix::process::kill_process(member, Signal::KILL);
+            }
+            killed
         })
     }
 
     fn signal(&self, send: impl FnOnce(Pid) -> rustix::io::Result<()>) -> Result<()> {
-        // The group of process 1 would mean every process.
+        // The session of process 1 could be every process.
         let pid = i32::try_from(self.pid)
             .ok()
             .filter(|pid| *pid > 1)
@@ -70,16 +73,36 @@ impl Process {
     }
 }
 
-#[cfg(target_os = "linux")]
-fn start_time(pid: u32) -> Option<String> {
+/// Empty where there is no /proc.
+fn session_members(leader: u32) -> impl Iterator<Item = Pid> {
+    let entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(move |entry| {
+        let pid = entry.file_name().to_str()?.parse().ok()?;
+        let [session] = stat_fields(pid, [6])?;
+        Pid::from_raw(pid.try_into().ok()?).filter(|_| session.parse() == Ok(leader))
+    })
+}
+
+/// Numbered as in proc_pid_stat(5).
+fn stat_fields<const N: usize>(pid: u32, numbers: [usize; N]) -> Option<[String; N]> {
     let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
     let stat = String::from_utf8_lossy(&stat);
-    // proc_pid_stat(5): field 2 is a name in parentheses, and may hold anything.
+    // Field 2 is a name in parentheses, and may hold anything.
     let after_name: Vec<_> = stat.rsplit_once(") ")?.1.split(' ').collect();
-    let field = |number: usize| after_name.get(number - 3).copied();
-    let (state, threads, ticks_since_boot) = (field(3)?, field(20)?, field(22)?);
+    Some(numbers.map(|number| {
+        after_name
+            .get(number - 3)
+            .copied()
+            .unwrap_or_default()
+            .to_owned()
+    }))
+}
+
+#[cfg(target_os = "linux")]
+fn start_time(pid: u32) -> Option<String> {
+    let [state, threads, ticks_since_boot] = stat_fields(pid, [3, 20, 22])?;
     // In a container nothing may ever reap it. Its sockets close with its last thread.
-    if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") {
+    if matches!(&*state, "Z" | "X") && matches!(&*threads, "0" | "1") {
         return None;
     }
     let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
@@ -115,6 +138,22 @@ mod tests {
         earlier.terminate().unwrap();
         earlier.kill().unwrap();
         assert!(child.wait().unwrap().success());
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_kill_reaches_the_other_groups_of_the_session() {
+        use std::io::{BufRead, BufReader};
+        let mut leader = Command::new("setsid")
+            .args(["bash", "-c", "set -m; sleep 600 & echo $!; wait"])
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let printed = BufReader::new(leader.stdout.take().unwrap()).lines().next();
+        let server = Process::find(printed.unwrap().unwrap().parse().unwrap()).unwrap();
+        Process::find(leader.id()).unwrap().kill().unwrap();
+        leader.wait().unwrap();
+        assert!(server.exits_within(Duration::from_secs(30)));
     }
 
     #[test]

@@ -55,10 +55,12 @@ fn close(access: &Access) -> bool {
     if let Some(key) = &access.key {
         request = request.header(http::header::AUTHORIZATION, key);
     }
-    // 410 says that it is closing already.
-    request
-        .send_empty()
-        .is_ok_and(|response| matches!(response.status().as_u16(), 200 | 410))
+    // 410 says that it is closing already. A gateway that several agents share says `ignored`.
+    request.send_empty().is_ok_and(|mut response| {
+        let said = response.body_mut().read_to_vec().unwrap_or_default();
+        let said: serde_json::Value = serde_json::from_slice(&said).unwrap_or_default();
+        response.status() == 410 || said["status"] == "closed"
+    })
 }
 
 fn end_by_signal(process: &Process, patience: Duration) -> Result<Ending> {

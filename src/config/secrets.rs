@@ -107,6 +107,10 @@ fn hide_url_parts(value: &Value) {
         return;
     };
     url.password().into_iter().for_each(hide);
+    // Some services put the key in the path, which is also the default OIDC audience.
+    let may_be_key =
+        |segment: &&str| segment.len() >= 12 && segment.contains(|c: char| c.is_ascii_digit());
+    url.path().split('/').filter(may_be_key).for_each(hide);
     for pair in url.query().unwrap_or_default().split('&') {
         hide(pair.split_once('=').map_or(pair, |(_, encoded)| encoded));
     }

@@ -28,7 +28,7 @@ pub fn is_confidential(url: &Url) -> bool {
     url.scheme() == "https" || is_this_machine(url)
 }
 
-/// `url` without its user, query and fragment, any of which may hold a secret.
+/// The origin of `url`. Its user, path and query may each hold a secret.
 pub fn printable(url: &Url) -> String {
-    format!("{}{}", url.origin().ascii_serialization(), url.path())
+    url.origin().ascii_serialization()
 }
