@@ -165,10 +165,15 @@ async fn sweep(runtime: &Runtime) -> Result<usize> {
 
 /// Removes the containers of gateways on this machine that are no longer running. Blocks.
 pub fn remove_orphans(runtime: &Runtime) -> Result<usize> {
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?
-        .block_on(sweep(runtime))
+    let run = || {
+        tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?
+            .block_on(sweep(runtime))
+    };
+    // On a thread of its own, because the caller may be inside a runtime.
+    std::thread::scope(|scope| scope.spawn(run).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Clears what a killed gateway left, and pulls the image so that a download does not count
