@@ -20,6 +20,8 @@ pub mod audit;
 
 pub mod config;
 
+pub mod jq;
+
 pub mod net;
 
 pub mod rpc;

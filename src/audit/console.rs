@@ -1,16 +1,15 @@
 //! The process's own log, and each server's.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
-use regex::Regex;
 
 use super::file::LogFile;
+use super::wording::reworded;
 use crate::secret::redact;
 
 struct Console;
@@ -66,16 +65,6 @@ fn line(level: log::Level, category: &str, text: &str) -> String {
     format!("[{time}] [{level}] [{category}] {}\n", inert(text))
 }
 
-/// gh-aw takes `429` and such words, on stderr or in the summary, for the model's budget running out.
-pub(super) fn without_rate_limit_wording(text: &str) -> Cow<'_, str> {
-    static WORDING: LazyLock<Option<Regex>> =
-        LazyLock::new(|| Regex::new(r"(?i-u)rate[ _-]*limit|too[ _-]*many[ _-]*requests").ok());
-    match text.contains("429").then(|| WORDING.as_ref()).flatten() {
-        Some(wording) => wording.replace_all(text, "throttling"),
-        None => text.into(),
-    }
-}
-
 pub fn init(level: log::LevelFilter) {
     if log::set_logger(&Console).is_ok() {
         log::set_max_level(level);
@@ -115,7 +104,7 @@ impl log::Log for Console {
         let files = FILES.get();
         if files.is_none_or(|files| !files.instead_of_stderr) {
             // A full disk or a closed pipe must not stop the gateway.
-            let _ = std::io::stderr().write_all(without_rate_limit_wording(&line).as_bytes());
+            let _ = std::io::stderr().write_all(reworded(&line).as_bytes());
         }
         files
             .iter()

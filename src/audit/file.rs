@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
+use rustix::fs::{Mode, OFlags};
 
 /// At this size the file becomes `NAME.1`, replacing the last one.
 const MAX_FILE_BYTES: u64 = 128 << 20;
@@ -20,8 +21,11 @@ struct State {
     is_failing: bool,
 }
 
+/// Agents can often write in the log directory, so a link is refused, and a pipe never waited for.
 fn open(path: &Path) -> io::Result<File> {
-    File::options().create(true).append(true).open(path)
+    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND | OFlags::CLOEXEC;
+    let flags = flags | OFlags::NOFOLLOW | OFlags::NONBLOCK;
+    Ok(rustix::fs::open(path, flags, Mode::from_raw_mode(0o644))?.into())
 }
 
 impl LogFile {
@@ -61,7 +65,10 @@ impl LogFile {
         if state.size >= MAX_FILE_BYTES {
             let _ = fs::rename(&self.path, self.path.with_added_extension("1"));
             state.file = open(&self.path)?;
-            state.size = 0;
+            state.size = state.file.metadata()?.len();
+            if state.size >= MAX_FILE_BYTES {
+                return Err(io::ErrorKind::FileTooLarge.into());
+            }
         }
         state.file.write_all(lines)?;
         state.size += lines.len() as u64;
@@ -72,8 +79,35 @@ impl LogFile {
 /// Replaces a file at once, so that no reader sees half of it.
 pub(super) fn replace(path: &Path, contents: &str) {
     let draft = path.with_added_extension("tmp");
-    if let Err(error) = fs::write(&draft, contents).and_then(|()| fs::rename(&draft, path)) {
+    // Whatever has the draft's name may be a link.
+    let _ = fs::remove_file(&draft);
+    let written = File::create_new(&draft).and_then(|mut file| file.write_all(contents.as_bytes()));
+    if let Err(error) = written.and_then(|()| fs::rename(&draft, path)) {
         let _ = fs::remove_file(&draft);
         log::debug!("cannot write {}: {error}", path.display());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_file_is_set_aside_and_never_grows() {
+        let dir = tempfile::tempdir().unwrap();
+        let (path, aside) = (dir.path().join("a.log"), dir.path().join("a.log.1"));
+        let full = || {
+            let file = File::create(&path).unwrap();
+            file.set_len(MAX_FILE_BYTES).unwrap();
+            LogFile::open(path.clone()).unwrap()
+        };
+        full().append(b"new\n");
+        assert_eq!(fs::read(&path).unwrap(), b"new\n");
+        assert_eq!(aside.metadata().unwrap().len(), MAX_FILE_BYTES);
+
+        fs::remove_file(&aside).unwrap();
+        fs::create_dir(&aside).unwrap();
+        full().append(b"new\n");
+        assert_eq!(path.metadata().unwrap().len(), MAX_FILE_BYTES);
     }
 }

@@ -6,7 +6,7 @@ const MAX_CELL_CHARS: usize = 200;
 
 /// `text` as one cell that shows it and does nothing else: no markup, link, mention or new row.
 pub fn cell(text: &str) -> String {
-    let text = super::console::without_rate_limit_wording(&redact(text)).into_owned();
+    let text = redact(text);
     let mut cell = String::from("<code>");
     for character in text.chars().take(MAX_CELL_CHARS) {
         match character {
@@ -25,7 +25,7 @@ pub fn cell(text: &str) -> String {
     if text.chars().nth(MAX_CELL_CHARS).is_some() {
         cell.push('…');
     }
-    cell + "</code>"
+    format!("{}</code>", super::wording::disguised(&cell))
 }
 
 /// The cells are taken as they are.

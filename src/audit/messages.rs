@@ -87,6 +87,7 @@ impl Messages {
     /// Written with the call's response.
     pub fn filtered(&self, item: Filtered<'_>) {
         let text = |text: &str| redact(text).chars().take(PREVIEW_BYTES).collect::<String>();
+        let tags = |tags: &[String]| tags.iter().map(|tag| text(tag)).collect::<Vec<_>>();
         let mut record = serde_json::json!({
             "timestamp": now().to_string(),
             "event": "difc_filtered",
@@ -95,8 +96,8 @@ impl Messages {
             "tool_name": text(item.tool),
             "description": text(item.description),
             "reason": text(item.reason),
-            "secrecy_tags": item.secrecy_tags,
-            "integrity_tags": item.integrity_tags,
+            "secrecy_tags": tags(&item.secrecy_tags),
+            "integrity_tags": tags(&item.integrity_tags),
         });
         for (name, value) in item.facts {
             record[name] = text(&value).into();
@@ -120,7 +121,6 @@ fn now() -> humantime::Rfc3339Timestamp {
 /// `value` redacted and on one line. A preview still has the member `kept`, which gh-aw reads.
 fn loggable<'json>(value: &'json Json, kept: &str) -> Cow<'json, str> {
     let text = value.text();
-    // Redacted before it is cut, since half a secret would no longer be recognised.
     let redacted = redact(&text[..text.floor_char_boundary(MAX_VALUE_BYTES)]);
     let is_intact = || matches!(redacted, Cow::Borrowed(_)) || Json::new(&*redacted).is_ok();
     if text.len() <= MAX_VALUE_BYTES && is_intact() {
@@ -136,9 +136,22 @@ fn loggable<'json>(value: &'json Json, kept: &str) -> Cow<'json, str> {
     if let Some(member) = value.get(kept).filter(is_harmless) {
         preview.set(kept, member);
     }
+    // What was read may end in half a secret, which redaction may have moved near the start.
+    let margin = if text.len() > MAX_VALUE_BYTES {
+        MAX_VALUE_BYTES / 2
+    } else {
+        0
+    };
+    let shown = PREVIEW_BYTES.min(redacted.len().saturating_sub(margin));
+    let start = &redacted[..redacted.floor_char_boundary(shown)];
+    // gh-aw shows an error's `message`.
     preview.set(
-        "truncated",
-        &redacted[..redacted.floor_char_boundary(PREVIEW_BYTES)],
+        if kept == "code" {
+            "message"
+        } else {
+            "truncated"
+        },
+        start,
     );
     preview.set("originalSize", text.len() as u64);
     Json::from(preview).text().replace(['\n', '\r'], "").into()

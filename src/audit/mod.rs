@@ -7,6 +7,7 @@ pub mod markdown;
 mod messages;
 mod spans;
 mod usage;
+mod wording;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -68,6 +69,10 @@ struct Finished<'call> {
 }
 
 const WITHHELD: Json = Json::literal(r#"{"withheld":true}"#);
+
+fn withheld_error(response: &Response) -> Json {
+    serde_json::json!({ "code": response.error_code(), "message": "withheld" }).into()
+}
 
 impl Audit {
     pub fn new(log_dir: Option<&Path>, tracing: Option<&TracingSettings>) -> anyhow::Result<Self> {
@@ -190,7 +195,7 @@ impl Record<'_> {
                     .body
                     .as_ref()
                     .map(|_| WITHHELD)
-                    .map_err(|_| WITHHELD)
+                    .map_err(|_| withheld_error(response))
             };
             directory.messages.response(
                 server,

@@ -14,6 +14,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::shape::filter_process;
+
 /// An MCP gateway that reaches servers with OIDC tokens instead of stored secrets.
 #[derive(Parser)]
 #[command(name = "mcp-gateway", version)]
@@ -36,6 +38,8 @@ enum Command {
     Demo(demo::Args),
     /// Print the config schema, for editors
     Schema(schema::Args),
+    #[command(name = filter_process::SUBCOMMAND, hide = true)]
+    RunFilter,
 }
 
 pub fn run() -> ExitCode {
@@ -46,6 +50,7 @@ pub fn run() -> ExitCode {
         Command::Stop(args) => stop::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Schema(args) => schema::run(args),
+        Command::RunFilter => filter_process::main(),
     };
     outcome.unwrap_or_else(|error| {
         crate::action::report_failure(&error);

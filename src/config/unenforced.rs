@@ -17,11 +17,6 @@ const IN_GATEWAY: &[&str] = &[
     "authServer",
     "publicUrl",
     "trust",
-    // Shaping.
-    "opentelemetry",
-    "payloadDir",
-    "payloadPathPrefix",
-    "payloadSizeThreshold",
 ];
 const IN_SERVER: &[&str] = &[
     // Guards.
@@ -29,10 +24,6 @@ const IN_SERVER: &[&str] = &[
     "guard-policies",
     // Sign-in.
     "login",
-    // Shaping.
-    "rate_limit_cooldown",
-    "rate_limit_threshold",
-    "tool_response_filters",
 ];
 /// Both `upstream-token` and Azure name a provider.
 const IN_AUTH: [&str; 1] = ["provider"];

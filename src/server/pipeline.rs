@@ -51,9 +51,6 @@ pub(super) async fn call(
     if let Some(record) = &mut record {
         record.finish(&outcome);
     }
-    let shaped = backend
-        .shaper
-        .shape(&caller.identity, method, tool, outcome?)
-        .await;
-    shaped.map_err(|fault| fault.about(server))
+    let shaper = &backend.shaper;
+    Ok(shaper.shape(&caller.identity, subject, outcome?).await)
 }

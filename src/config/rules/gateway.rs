@@ -162,7 +162,10 @@ fn tracing(section: &Value, report: &mut Report<'_>) {
     const TOML_ONLY: [(&str, &str); 3] = [
         ("headers", "set OTEL_EXPORTER_OTLP_HEADERS instead"),
         ("sampleRate", "remove it"),
-        ("signalPath", "put the path in `endpoint`"),
+        (
+            "signalPath",
+            "remove it; spans go to /v1/traces under `endpoint`",
+        ),
     ];
     for (key, help) in TOML_ONLY {
         if report.format() != Format::Toml && section.get(key).is_some() {

@@ -1,5 +1,6 @@
 //! What a schema cannot say, or cannot say clearly. The document may have any shape here.
 
+mod filters;
 mod gateway;
 mod server;
 
@@ -22,8 +23,9 @@ pub fn check(document: &Value, options: &Options, report: &mut Report<'_>) {
             _ => report.warn(at, message, "clients will find no tools"),
         }
     }
-    for (name, _) in members(&document["mcpServers"]) {
+    for (name, section) in members(&document["mcpServers"]) {
         server::check(name, document, report);
+        filters::check(name, section, report);
     }
     gateway::check(document, report);
     if options.strict && report.format() != Format::Toml {

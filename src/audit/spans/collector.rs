@@ -1,0 +1,132 @@
+//! Where spans go, and one request to it.
+
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use http::header::{CONTENT_TYPE, RETRY_AFTER};
+use http::{HeaderMap, HeaderName, HeaderValue};
+use percent_encoding::percent_decode_str;
+use url::Url;
+
+use crate::config::{CollectorHeaders, TracingSettings};
+use crate::{net, secret};
+
+const ENDPOINT_VARIABLE: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
+const HEADERS_VARIABLE: &str = "OTEL_EXPORTER_OTLP_HEADERS";
+const TRACES_PATH: &str = "/v1/traces";
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_REPLY_BYTES: u64 = 64 << 10;
+
+pub struct Collector {
+    pub url: Url,
+    headers: HeaderMap,
+}
+
+pub struct Refusal {
+    pub reason: String,
+    /// The least time before another try. `None` if another would fail too.
+    pub retry_after: Option<Duration>,
+}
+
+impl Collector {
+    pub fn new(settings: &TracingSettings) -> Result<Option<Self>> {
+        // Read first, so that the values are hidden even when there is no collector.
+        let mut pairs = split(&std::env::var(HEADERS_VARIABLE).unwrap_or_default());
+        match &settings.headers {
+            Some(CollectorHeaders::List(list)) => pairs.extend(split(list.expose())),
+            Some(CollectorHeaders::Table(table)) => {
+                pairs.extend(table.iter().map(|(k, v)| (k.clone(), v.expose().into())));
+            }
+            None => {}
+        }
+        let Some(mut url) = endpoint(settings)? else {
+            return Ok(None);
+        };
+        let signal = settings.signal_path.as_deref().unwrap_or(TRACES_PATH);
+        let signal = format!("/{}", signal.trim_start_matches('/'));
+        let base = url.path().trim_end_matches('/');
+        let base = base.strip_suffix(&signal).unwrap_or(base);
+        url.set_path(&format!("{base}{signal}"));
+
+        let mut headers = HeaderMap::new();
+        for (index, (name, value)) in pairs.into_iter().enumerate() {
+            match (HeaderName::try_from(name), HeaderValue::try_from(value)) {
+                (Ok(name), Ok(mut value)) => {
+                    value.set_sensitive(true);
+                    headers.insert(name, value);
+                }
+                _ => log::warn!(
+                    "header {} for the span collector is left out; write {HEADERS_VARIABLE} as name=value,name=value",
+                    index + 1
+                ),
+            }
+        }
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        Ok(Some(Self { url, headers }))
+    }
+
+    /// Loads the system's roots, so it belongs on the exporter's thread.
+    pub fn agent(&self) -> ureq::Agent {
+        net::fetch::agent(&self.url, TIMEOUT)
+    }
+
+    pub fn send(&self, agent: &ureq::Agent, body: &str) -> Result<(), Refusal> {
+        let mut request = agent.post(self.url.as_str());
+        for (name, value) in &self.headers {
+            request = request.header(name, value);
+        }
+        let mut response = request.send(body).map_err(|error| Refusal {
+            reason: error.to_string(),
+            retry_after: Some(Duration::ZERO),
+        })?;
+        // Only a connection that was read to its end is used again.
+        let reply = response.body_mut().with_config().limit(MAX_REPLY_BYTES);
+        let _ = reply.read_to_vec();
+        let status = response.status();
+        if status.is_success() {
+            return Ok(());
+        }
+        let asked = response.headers().get(RETRY_AFTER);
+        let seconds = asked.and_then(|value| value.to_str().ok()?.parse().ok());
+        // The statuses that OTLP/HTTP lets a client retry.
+        let is_passing = matches!(status.as_u16(), 429 | 502..=504);
+        Err(Refusal {
+            reason: format!("HTTP {}", status.as_u16()),
+            retry_after: is_passing.then(|| Duration::from_secs(seconds.unwrap_or(0))),
+        })
+    }
+}
+
+fn endpoint(settings: &TracingSettings) -> Result<Option<Url>> {
+    let is_configured = !settings.endpoint.is_empty();
+    let text = match is_configured {
+        true => settings.endpoint.clone(),
+        false => std::env::var(ENDPOINT_VARIABLE).unwrap_or_default(),
+    };
+    match Url::parse(&text) {
+        Ok(url) if matches!(url.scheme(), "http" | "https") => {
+            url.password().into_iter().for_each(secret::hide);
+            url.query_pairs().for_each(|(_, it)| secret::hide(&it));
+            return Ok(Some(url));
+        }
+        _ if is_configured => bail!("the OpenTelemetry endpoint is not an http or https URL"),
+        _ if text.trim().is_empty() => {}
+        // The variable may be meant for another program of the job.
+        _ => log::warn!("{ENDPOINT_VARIABLE} is not an http or https URL, so no span is sent"),
+    }
+    Ok(None)
+}
+
+/// The pairs of `name=value,name=value`, with the values decoded and hidden from logs.
+fn split(list: &str) -> Vec<(String, String)> {
+    let entries = list.split(',').filter(|entry| !entry.trim().is_empty());
+    entries
+        .map(|entry| {
+            let (name, encoded) = entry.split_once('=').unwrap_or(("", entry));
+            let value = percent_decode_str(encoded.trim()).decode_utf8_lossy();
+            secret::hide(encoded.trim());
+            secret::hide(&value);
+            (name.trim().into(), value.into())
+        })
+        .collect()
+}
