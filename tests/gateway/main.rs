@@ -7,16 +7,24 @@
 )]
 
 mod allowed_tools;
+mod bridging;
 mod children;
 mod config;
 mod demo;
+mod features;
+mod fidelity;
 mod hosts;
+mod http_upstreams;
 mod keys;
+mod limits;
+mod messages;
 mod oidc_local;
 mod oidc_requests;
 mod oidc_start;
 mod oidc_tokens;
 mod routes;
+mod sessions;
+mod shared_stdio;
 mod shutdown;
 mod start;
 mod start_stop;
@@ -24,3 +32,4 @@ mod startup;
 mod support;
 mod timeouts;
 mod tls;
+mod unified;

@@ -1,8 +1,10 @@
 //! An HTTP client that sends exactly what it is told to, and reads JSON or event streams.
 
+use std::convert::Infallible;
+
 use bytes::Bytes;
-use http_body_util::{BodyExt, Full};
-use hyper::body::Incoming;
+use http_body_util::{BodyExt, Either, Full, StreamBody};
+use hyper::body::{Frame, Incoming};
 use hyper::header::{HeaderName, HeaderValue};
 use hyper::{HeaderMap, Method, Uri};
 use hyper_util::rt::TokioIo;
@@ -10,6 +12,7 @@ use serde_json::Value;
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 
+use super::server::chunks::Chunker;
 use super::soon;
 
 #[derive(Clone)]
@@ -18,6 +21,7 @@ pub struct Request {
     url: Uri,
     headers: HeaderMap,
     body: Bytes,
+    chunk_seed: Option<u64>,
 }
 
 impl Request {
@@ -29,6 +33,7 @@ impl Request {
             url,
             headers: HeaderMap::new(),
             body: Bytes::new(),
+            chunk_seed: None,
         }
         .header("host", host)
     }
@@ -54,6 +59,14 @@ impl Request {
             .header("accept", "application/json, text/event-stream")
     }
 
+    /// Sends the body in chunks of seeded random sizes.
+    pub fn in_pieces(self, seed: u64) -> Self {
+        Self {
+            chunk_seed: Some(seed),
+            ..self
+        }
+    }
+
     pub async fn send(self) -> Response {
         self.try_send().await.unwrap()
     }
@@ -67,10 +80,18 @@ impl Request {
         let mut connection = JoinSet::new();
         connection.spawn(driver);
         let target = self.url.path_and_query().unwrap().as_str();
+        let body = match self.chunk_seed {
+            None => Either::Left(Full::new(self.body)),
+            seed => {
+                let pieces = Chunker::new(seed).cut(self.body).into_iter();
+                let frames = pieces.map(|piece| Ok::<_, Infallible>(Frame::data(piece)));
+                Either::Right(StreamBody::new(futures_util::stream::iter(frames)))
+            }
+        };
         let mut request = hyper::Request::builder()
             .method(self.verb)
             .uri(target)
-            .body(Full::new(self.body))?;
+            .body(body)?;
         *request.headers_mut() = self.headers;
         let (head, body) = soon(
             &format!("a response from {target}"),

@@ -16,9 +16,12 @@
 )]
 
 mod client;
+mod conversation;
 mod gateway;
 mod http;
 mod job;
+mod pairs;
+mod proxy;
 #[path = "../../server/mcp/mod.rs"]
 pub mod server;
 mod tls;
@@ -29,9 +32,12 @@ mod wait;
 pub use serde_json::{Value, json};
 
 pub use self::client::{Client, RpcError};
+pub use self::conversation::{LOG_LEVEL, SUBSCRIPTION_ID, update_of};
 pub use self::gateway::{Exit, Gateway, Launch};
 pub use self::http::{Request, Response};
 pub use self::job::{Job, Step};
+pub use self::pairs::{CLIENT_ERAS, Pair, Pairs};
+pub use self::proxy::Proxy;
 pub use self::server::http::Override;
 pub use self::server::{Era, Flavour, Hold, Options, Received};
 pub use self::tls::Authority;

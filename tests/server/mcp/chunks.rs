@@ -9,8 +9,8 @@ impl Chunker {
         Self(seed.map(fastrand::Rng::with_seed))
     }
 
-    pub fn cut(&mut self, text: String) -> Vec<Bytes> {
-        let mut rest = Bytes::from(text);
+    pub fn cut(&mut self, text: impl Into<Bytes>) -> Vec<Bytes> {
+        let mut rest = text.into();
         let Some(rng) = &mut self.0 else {
             return vec![rest];
         };

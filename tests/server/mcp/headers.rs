@@ -10,7 +10,9 @@ use super::message::{Fault, HEADER_MISMATCH, Message, PROTOCOL_VERSION};
 /// False for a `Host` or `Origin` that a rebound DNS name would give.
 pub fn are_local(request: &Received) -> bool {
     let local = |url: &str| match url::Url::parse(url).as_ref().map(url::Url::host) {
-        Ok(Some(url::Host::Domain(name))) => name == "localhost" || name.ends_with(".internal"),
+        Ok(Some(url::Host::Domain(name))) => {
+            name == "localhost" || name.ends_with(".internal") || name.ends_with(".invalid")
+        }
         Ok(Some(_)) => true,
         _ => false,
     };

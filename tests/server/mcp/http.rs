@@ -52,7 +52,11 @@ async fn handle(server: Arc<Server>, request: Request<Incoming>) -> std::io::Res
         .to_bytes();
     let request = Received {
         verb: head.method,
-        target: head.uri.to_string(),
+        target: head
+            .uri
+            .path_and_query()
+            .map(ToString::to_string)
+            .unwrap_or_default(),
         headers: head.headers,
         body,
     };

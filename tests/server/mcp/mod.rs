@@ -1,7 +1,7 @@
 //! The server itself, shared by the `test-server` binary and the in-process harness.
 
 mod call;
-mod chunks;
+pub mod chunks;
 mod dispatch;
 mod fixtures;
 mod headers;
@@ -40,6 +40,7 @@ pub struct Server {
     listeners: Mutex<Vec<Listener>>,
     added_tools: Mutex<Vec<String>>,
     count: AtomicU64,
+    flooded: AtomicU64,
 }
 
 /// An open `subscriptions/listen`.
@@ -62,6 +63,7 @@ impl Server {
             listeners: Mutex::default(),
             added_tools: Mutex::default(),
             count: AtomicU64::new(0),
+            flooded: AtomicU64::new(0),
         })
     }
 

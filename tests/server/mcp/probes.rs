@@ -47,6 +47,7 @@ pub const TOOLS: &[(&str, &str)] = &[
         "flood",
         "Sends `count` notifications, progress if there is a token and else logs, padded to `bytes`.",
     ),
+    ("flooded", "Returns {sent}, how far the last flood has got."),
     (
         "notify",
         "Sends `method` with `params`, in this call or `outside` it. Returns {delivered} if outside.",
@@ -123,6 +124,7 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
             std::process::exit(call.argument("code").as_i64().unwrap_or(1) as i32)
         }
         "flood" => flood(call, number("count"), &"x".repeat(number("bytes") as usize)).await,
+        "flooded" => json!({"sent": call.server.flooded.load(Ordering::Relaxed)}),
         "notify" if outside => {
             json!({"delivered": call.server.broadcast(string("method"), call.argument("params")).await})
         }
@@ -160,6 +162,7 @@ fn echo(call: &Call) -> Early {
 async fn flood(call: &Call, count: u64, padding: &str) -> Value {
     let token = call.message.meta("progressToken");
     for n in 1..=count {
+        call.server.flooded.store(n, Ordering::Relaxed);
         if token.is_null() {
             call.notify(
                 "notifications/message",
