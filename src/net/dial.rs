@@ -27,12 +27,21 @@ pub struct Dialer {
 
 impl Dialer {
     pub fn new(url: &Url, extra_roots: Option<&Path>, timeout: Duration) -> Result<Self> {
+        Self::with_proxies(url, extra_roots, timeout, &Matcher::from_env())
+    }
+
+    fn with_proxies(
+        url: &Url,
+        extra_roots: Option<&Path>,
+        timeout: Duration,
+        proxies: &Matcher,
+    ) -> Result<Self> {
         let origin: Uri = url.origin().ascii_serialization().parse()?;
         let tls = match url.scheme() {
             "https" => Some(super::tls::client_config(extra_roots)?.into()),
             _ => None,
         };
-        let proxy = Matcher::from_env()
+        let proxy = proxies
             .intercept(&origin)
             .filter(|_| !super::is_this_machine(url));
         if let Some(proxy) = &proxy {
@@ -151,4 +160,27 @@ async fn speak_http(stream: impl Stream) -> Result<SendRequest<Frame>> {
     let (sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
     tokio::spawn(connection);
     Ok(sender)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_proxy_and_this_machine_are_reached_directly() -> Result<()> {
+        let proxies = Matcher::builder()
+            .all("http://proxy.invalid:3128")
+            .no(".corp.invalid")
+            .build();
+        for (url, is_proxied) in [
+            ("http://mcp.invalid/", true),
+            ("http://mcp.corp.invalid:8080/", false),
+            ("http://localhost/", false),
+            ("http://[::1]/", false),
+        ] {
+            let dialer = Dialer::with_proxies(&url.parse()?, None, Duration::ZERO, &proxies)?;
+            assert_eq!(dialer.proxy.is_some(), is_proxied, "{url}");
+        }
+        Ok(())
+    }
 }

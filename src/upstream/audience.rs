@@ -1,6 +1,6 @@
 //! The clients of a link that hear what the server says outside any call.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -30,14 +30,45 @@ struct State {
 
 struct Member {
     client: Arc<Client>,
-    uris: HashSet<String>,
+    /// Each with what the client puts before it, which on `/mcp` may name the server.
+    uris: HashMap<String, String>,
+}
+
+impl Member {
+    /// The prefix of the subscription that covers `uri`, which may name a part of the resource.
+    fn prefix_for(&self, uri: &str) -> Option<&String> {
+        let covers = |subscribed: &str| {
+            let rest = uri.strip_prefix(subscribed);
+            rest.is_some_and(|rest| subscribed.ends_with('/') || rest.starts_with(['/', '#', '?']))
+        };
+        let wider = || self.uris.iter().find(|(subscribed, _)| covers(subscribed));
+        self.uris.get(uri).or_else(|| Some(wider()?.1))
+    }
+
+    /// `notification` as this member should get it, if at all.
+    fn copy_of(&self, notification: &Notification) -> Option<Notification> {
+        let params = &notification.params;
+        match &*notification.method {
+            "notifications/message" if !self.client.wants_log(params) => None,
+            "notifications/resources/updated" => {
+                let uri = params.string("uri").unwrap_or_default();
+                let prefix = self.prefix_for(&uri)?;
+                let mut copy = notification.clone();
+                if !prefix.is_empty() {
+                    copy.params.set("uri", &*format!("{prefix}{uri}"));
+                }
+                Some(copy)
+            }
+            _ => Some(notification.clone()),
+        }
+    }
 }
 
 impl State {
     fn member(&mut self, client: &Arc<Client>) -> &mut Member {
         let new = || Member {
             client: client.clone(),
-            uris: HashSet::new(),
+            uris: HashMap::new(),
         };
         self.members.entry(client.id).or_insert_with(new)
     }
@@ -65,7 +96,7 @@ impl Audience {
             .remove(&client.id)
             .map(|member| member.uris)
             .unwrap_or_default();
-        uris.into_iter().filter(|uri| state.release(uri)).collect()
+        uris.into_keys().filter(|uri| state.release(uri)).collect()
     }
 
     pub fn is_listening(&self) -> bool {
@@ -84,10 +115,18 @@ impl Audience {
                 "a client may have {MAX_SUBSCRIPTIONS} subscriptions, each to a URI of at most {MAX_URI_BYTES} bytes"
             )));
         }
-        if uris.insert(uri.to_owned()) {
+        if uris.insert(uri.to_owned(), String::new()).is_none() {
             *state.subscribers.entry(uri.to_owned()).or_default() += 1;
         }
         Ok(())
+    }
+
+    pub fn prefix_updates(&self, client: &Client, uri: &str, prefix: &str) {
+        let mut state = self.0.lock();
+        let member = state.members.get_mut(&client.id);
+        if let Some(kept) = member.and_then(|member| member.uris.get_mut(uri)) {
+            prefix.clone_into(kept);
+        }
     }
 
     /// Whether another client still subscribes to `uri`.
@@ -96,7 +135,7 @@ impl Audience {
         if state
             .members
             .get_mut(&client.id)
-            .is_some_and(|member| member.uris.remove(uri))
+            .is_some_and(|member| member.uris.remove(uri).is_some())
         {
             state.release(uri);
         }
@@ -128,39 +167,15 @@ impl Audience {
     }
 
     pub async fn tell(&self, notification: Notification, except: Option<u64>) {
-        for client in self.interested(&notification, except) {
-            let sent = client
-                .stream()
-                .send_within(notification.clone().into(), STALL_LIMIT)
-                .await;
+        let copies: Vec<_> = (self.0.lock().members.values())
+            .filter(|member| Some(member.client.id) != except)
+            .filter_map(|member| Some((member.client.clone(), member.copy_of(&notification)?)))
+            .collect();
+        for (client, copy) in copies {
+            let sent = client.stream().send_within(copy.into(), STALL_LIMIT).await;
             if sent == Err(Undelivered::Stalled) {
                 client.set_stream(Sink::default());
             }
         }
-    }
-
-    fn interested(&self, notification: &Notification, except: Option<u64>) -> Vec<Arc<Client>> {
-        let state = self.0.lock();
-        let uri = notification.params.string("uri").unwrap_or_default();
-        // An update may name a part of the resource that was subscribed to.
-        let covers = |subscribed: &String| {
-            let rest = uri.strip_prefix(subscribed.as_str());
-            rest.is_some_and(|rest| subscribed.ends_with('/') || rest.starts_with(['/', '#', '?']))
-        };
-        let wants = |member: &&Member| match &*notification.method {
-            "notifications/message" => member.client.wants_log(&notification.params),
-            "notifications/resources/updated" => {
-                member.uris.contains(&*uri) || member.uris.iter().any(covers)
-            }
-            _ => true,
-        };
-        let others = state
-            .members
-            .values()
-            .filter(|member| Some(member.client.id) != except);
-        others
-            .filter(wants)
-            .map(|member| member.client.clone())
-            .collect()
     }
 }

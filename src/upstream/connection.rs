@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::Call;
 use super::wire::{Carrier, Outgoing, Wire, WireError};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Fault, FaultKind, Message, Notification, Object, Response};
+use crate::rpc::{Fault, FaultKind, Object, Response};
 
 /// A process that lasted this long was not in a crash loop.
 const STABLE_AFTER: Duration = Duration::from_secs(10);
@@ -126,11 +126,7 @@ struct InFlight<'wire> {
 impl Drop for InFlight<'_> {
     fn drop(&mut self) {
         if self.wire.router.forget(self.number) && self.cancel && !self.wire.broken.initialized() {
-            let params = Object::new()
-                .with("requestId", self.number)
-                .with("reason", "the call timed out, or its client left");
-            let cancellation = Notification::new("notifications/cancelled", params);
-            self.wire.send_later(Message::Notification(cancellation));
+            self.wire.abandon(self.number);
         }
     }
 }

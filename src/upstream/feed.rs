@@ -42,12 +42,14 @@ impl Link {
         wait_until(opened).await;
         if self.router.owner.is_none() && client.supports("roots") {
             // A shared server asked for roots before this client came, and got none.
-            self.notify(
-                client,
-                Notification::new("notifications/roots/list_changed", Object::new()),
-            )
-            .await;
+            let changed = Notification::new("notifications/roots/list_changed", Object::new());
+            let _ = tokio::time::timeout(OPENING_WAIT, self.notify(client, changed)).await;
         }
+    }
+
+    /// Puts `prefix` before the URI in `client`'s updates of that resource.
+    pub fn prefix_updates(&self, client: &Client, uri: &str, prefix: &str) {
+        self.router.audience.prefix_updates(client, uri, prefix);
     }
 
     /// Lets go of the server's stream if no client has one open.
@@ -102,7 +104,6 @@ async fn wait_until(mut opened: watch::Receiver<bool>) {
 /// Holds the link only weakly between attempts, so that a session's link ends with the session.
 async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
     let mut failures = 0;
-    let mut last_event = None;
     while let Some(link) = link.upgrade() {
         let began = Instant::now();
         let gateway = link.gateway.clone();
@@ -114,7 +115,7 @@ async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
             let is_offered = match (&wire.carrier, &connection.greeting) {
                 (_, None) => is_offered(subscribe(connection.clone(), gateway, has_opened).await),
                 (Carrier::Streamable(streamable), _) => {
-                    is_offered(streamable.listen(wire, &mut last_event, has_opened).await)
+                    is_offered(streamable.listen(wire, has_opened).await)
                 }
                 // One stream carries everything, and it is already being read.
                 _ => false,

@@ -201,8 +201,9 @@ impl Link {
     /// Tells a new connection what clients had asked of the last one.
     async fn restore(&self, connection: &Connection) {
         let audience = &self.router.audience;
-        let level = audience
-            .log_level()
+        let owner = self.router.owner.as_ref();
+        let level = owner
+            .map_or_else(|| audience.log_level(), |owner| owner.log_level())
             .map(|level| ("logging/setLevel", "level", level.name().to_owned()));
         let subscriptions = audience
             .uris()

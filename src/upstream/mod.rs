@@ -19,7 +19,7 @@ mod stdio;
 mod supervisor;
 mod wire;
 
-pub use bridge::{listen, requested_uris};
+pub use bridge::{Watched, listen, requested_uris};
 pub use catalog::Catalog;
 pub use client::{Call, Client, Identity};
 pub use endpoint::{CredentialSource, Health};

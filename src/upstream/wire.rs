@@ -10,7 +10,7 @@ use super::http::{SsePosts, Streamable};
 use super::router::Router;
 use super::stdio::Stdin;
 use crate::rpc::protocol::Era;
-use crate::rpc::{Fault, Frame, Message, Request, Response};
+use crate::rpc::{Fault, Frame, Message, Notification, Object, Request, Response};
 
 pub(super) struct Wire {
     pub carrier: Carrier,
@@ -85,6 +85,24 @@ impl Wire {
 
     pub fn fail(&self, reason: Fault) {
         let _ = self.broken.set(reason);
+    }
+
+    /// Waits until the wire is no longer wanted. At shutdown, calls still in progress are told why.
+    pub async fn until_released(&self) {
+        self.released.cancelled().await;
+        if self.router.endpoint.closing.is_cancelled() {
+            let reason = "the gateway is shutting down, and the call did not finish in time";
+            self.router.fail_all(&Fault::unavailable(reason));
+        }
+    }
+
+    /// Tells the server that nobody waits for that call any more.
+    pub fn abandon(self: &Arc<Self>, number: u64) {
+        let params = Object::new()
+            .with("requestId", number)
+            .with("reason", "the call timed out, or its client left");
+        let cancellation = Notification::new("notifications/cancelled", params);
+        self.send_later(Message::Notification(cancellation));
     }
 
     /// Sends a request. Where answers come on a shared stream the router gets this one, and the

@@ -112,12 +112,15 @@ impl Visit {
                 self.shared_links(),
             ),
         };
-        futures_util::future::join_all(
+        let told = futures_util::future::join_all(
             links
                 .iter()
                 .map(|link| link.notify(&client, notification.clone())),
-        )
-        .await;
+        );
+        match self.endpoint {
+            Endpoint::One(_) => _ = told.await,
+            Endpoint::All => _ = tokio::time::timeout(unified::STRAGGLER_WAIT, told).await,
+        }
         Ok(())
     }
 }

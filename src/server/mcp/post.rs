@@ -11,7 +11,7 @@ use super::{Visit, batch, opening, unknown_session};
 use crate::net::body::{self, BodyError};
 use crate::rpc::lines::Outline;
 use crate::rpc::protocol::Era;
-use crate::rpc::{Exchange, Fault, Json, Message, Request};
+use crate::rpc::{Exchange, Fault, Json, Message, Request, Response};
 use crate::server::answer::{Answer, Answering, accepts_events, sink_if};
 use crate::server::era;
 use crate::server::reply::{self, Reply};
@@ -27,12 +27,7 @@ pub(in crate::server) async fn post(
     headers: &HeaderMap,
     mut body: Incoming,
 ) -> Reply {
-    let bytes = match tokio::time::timeout(
-        BODY_TIMEOUT,
-        read(&mut body, visit.gateway.max_message_bytes),
-    )
-    .await
-    {
+    let bytes = match tokio::time::timeout(BODY_TIMEOUT, read(&visit, headers, &mut body)).await {
         Ok(Ok(bytes)) => bytes,
         Ok(Err(refusal)) => return *refusal,
         Err(_) => {
@@ -127,11 +122,15 @@ pub(super) fn client_of(visit: &Visit, session: Option<&Session>) -> Arc<Client>
     )
 }
 
-async fn read(body: &mut Incoming, limit: usize) -> Result<Bytes, Box<Reply>> {
-    match body::read(body, limit).await {
+async fn read(
+    visit: &Visit,
+    headers: &HeaderMap,
+    body: &mut Incoming,
+) -> Result<Bytes, Box<Reply>> {
+    match body::read(body, visit.gateway.max_message_bytes).await {
         Ok(bytes) => Ok(bytes),
         Err(BodyError::TooLarge(start)) => Err(Box::new(
-            Box::pin(refuse_oversized(start, body, limit)).await,
+            Box::pin(refuse_oversized(visit, headers, start, body)).await,
         )),
         Err(error) => Err(Box::new(reply::problem(
             StatusCode::BAD_REQUEST,
@@ -140,7 +139,12 @@ async fn read(body: &mut Incoming, limit: usize) -> Result<Bytes, Box<Reply>> {
     }
 }
 
-async fn refuse_oversized(start: Vec<u8>, rest: &mut Incoming, limit: usize) -> Reply {
+async fn refuse_oversized(
+    visit: &Visit,
+    headers: &HeaderMap,
+    start: Vec<u8>,
+    rest: &mut Incoming,
+) -> Reply {
     let mut outline = Outline::default();
     outline.read(&start);
     drop(start);
@@ -151,9 +155,16 @@ async fn refuse_oversized(start: Vec<u8>, rest: &mut Incoming, limit: usize) -> 
         outline.read(&chunk);
         skipped += chunk.len();
     }
-    let fault = Fault::too_large("the request", limit);
+    let fault = Fault::too_large("the client's message", visit.gateway.max_message_bytes);
     match Message::parse(outline.into_bytes()) {
-        Ok(Message::Request(request)) => reply::fault(StatusCode::OK, request.id, &fault),
-        _ => reply::fault(StatusCode::PAYLOAD_TOO_LARGE, Json::NULL, &fault),
+        Ok(Message::Request(request)) => return reply::fault(StatusCode::OK, request.id, &fault),
+        // The server that asked would otherwise go on waiting.
+        Ok(Message::Response(answer)) => {
+            if let Ok(Some(session)) = visit.session(headers) {
+                session.take_answer(Response::failure(answer.id, &fault));
+            }
+        }
+        _ => {}
     }
+    reply::fault(StatusCode::PAYLOAD_TOO_LARGE, Json::NULL, &fault)
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use futures_util::stream::{FuturesUnordered, StreamExt};
 
 pub(super) use listing::Listings;
 
@@ -19,7 +20,7 @@ use crate::upstream::{self, Call};
 
 const SEPARATOR: &str = "___";
 /// How long a request to all servers waits for any one of them.
-const STRAGGLER_WAIT: Duration = Duration::from_secs(2);
+pub(super) const STRAGGLER_WAIT: Duration = Duration::from_secs(2);
 
 const CAPABILITIES: Json = Json::literal(
     r#"{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true,"subscribe":true},"logging":{},"completions":{}}"#,
@@ -94,18 +95,21 @@ async fn forward(visit: &Visit, backend: &Backend, call: Call) -> Outcome {
     pipeline::call(visit, backend, &visit.shared_link(backend), call).await
 }
 
+/// Asks the servers in turn. A slow one may still answer, but the next is asked meanwhile.
 async fn first_to_answer(visit: &Visit, call: Call, otherwise: Fault) -> Outcome {
-    for backend in visit
-        .backends()
-        .iter()
-        .filter(|backend| backend.upstream.is_running())
-    {
-        match forward(visit, backend, call.clone()).await {
-            Ok(response) if response.body.is_ok() => return Ok(response),
+    let backends = visit.backends();
+    let mut unasked = backends.iter();
+    let mut asked = FuturesUnordered::new();
+    loop {
+        if let Some(backend) = unasked.find(|backend| backend.upstream.is_running()) {
+            asked.push(forward(visit, backend, call.clone()));
+        }
+        match tokio::time::timeout(STRAGGLER_WAIT, asked.next()).await {
+            Ok(Some(Ok(response))) if response.body.is_ok() => return Ok(response),
+            Ok(None) => return Err(otherwise),
             _ => {}
         }
     }
-    Err(otherwise)
 }
 
 /// Takes the server's name off `name` in `params`.

@@ -10,10 +10,10 @@ use futures_util::future::join_all;
 use super::listing::{self, Kind};
 use super::{first_to_answer, forward};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Fault, Object, Outcome, Request, code};
+use crate::rpc::{Fault, Json, Object, Outcome, Request, code};
 use crate::server::backend::Backend;
 use crate::server::mcp::Visit;
-use crate::upstream::{self, Call, Link};
+use crate::upstream::{self, Call, Link, Watched};
 
 const SCHEME: &str = "mcp-gateway:";
 
@@ -22,7 +22,13 @@ pub(super) fn qualified(server: &str, uri: &str) -> String {
 }
 
 pub(super) async fn call(visit: &Visit, mut call: Call) -> Outcome {
+    let is_qualified = call
+        .request
+        .params
+        .string("uri")
+        .is_some_and(|uri| uri.starts_with(SCHEME));
     match unqualify(visit, &mut call.request.params).await {
+        Ok(backend) if is_qualified => forward_qualified(visit, &backend, call).await,
         Ok(backend) => forward(visit, &backend, call).await,
         // A tool's result may link to a resource that no list has.
         Err(unknown) => {
@@ -44,6 +50,30 @@ pub(super) async fn call(visit: &Visit, mut call: Call) -> Outcome {
     }
 }
 
+/// What comes back names the resource as the client did. The bare URI is another server's.
+async fn forward_qualified(visit: &Visit, backend: &Backend, call: Call) -> Outcome {
+    let (client, request) = (call.client.clone(), call.request.clone());
+    let response = forward(visit, backend, call).await?;
+    if request.method == "resources/subscribe" {
+        let uri = request.params.string("uri").unwrap_or_default();
+        visit
+            .shared_link(backend)
+            .prefix_updates(&client, &uri, &qualified(&backend.name, ""));
+    }
+    let qualify = |content: Json| {
+        let renamed = content.object().and_then(|fields| {
+            let uri = qualified(&backend.name, &fields.string("uri")?);
+            Some(fields.with("uri", &*uri).into())
+        });
+        renamed.unwrap_or(content)
+    };
+    Ok(response.edit_result(|result| {
+        if let Some(contents) = result.get("contents").and_then(Json::items) {
+            result.set("contents", Json::list(contents.into_iter().map(qualify)));
+        }
+    }))
+}
+
 /// Finds the owner of `uri` in `params`, and leaves the URI as that server knows it.
 pub(super) async fn unqualify(visit: &Visit, params: &mut Object) -> Result<Arc<Backend>, Fault> {
     let uri = params.string("uri").unwrap_or_default().into_owned();
@@ -59,7 +89,7 @@ pub(super) async fn unqualify(visit: &Visit, params: &mut Object) -> Result<Arc<
 }
 
 /// Every server's link, with the resources of a subscription that are its own.
-pub(super) async fn sources(visit: &Visit, listen: &Request) -> Vec<(Arc<Link>, Vec<String>)> {
+pub(super) async fn sources(visit: &Visit, listen: &Request) -> Vec<(Arc<Link>, Vec<Watched>)> {
     let backends = visit.backends();
     let mut sources: Vec<_> = backends
         .iter()
@@ -69,12 +99,18 @@ pub(super) async fn sources(visit: &Visit, listen: &Request) -> Vec<(Arc<Link>, 
     if uris.iter().any(|uri| listed_owner(visit, uri).is_none()) {
         refresh(visit).await;
     }
-    for (owner, uri) in uris.iter().filter_map(|uri| listed_owner(visit, uri)) {
+    for named in &uris {
+        let Some((owner, uri)) = listed_owner(visit, named) else {
+            continue;
+        };
         if let Some(index) = backends
             .iter()
             .position(|backend| Arc::ptr_eq(backend, &owner))
         {
-            sources[index].1.push(uri.to_owned());
+            sources[index].1.push(Watched {
+                prefix: named.strip_suffix(uri).unwrap_or_default().to_owned(),
+                uri: uri.to_owned(),
+            });
         }
     }
     sources

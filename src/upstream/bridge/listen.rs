@@ -16,6 +16,12 @@ pub fn requested_uris(request: &Request) -> Vec<String> {
     uris.unwrap_or_default()
 }
 
+/// A resource as its server names it, and what the client puts before that name.
+pub struct Watched {
+    pub prefix: String,
+    pub uri: String,
+}
+
 struct Membership {
     client: Arc<Client>,
     links: Vec<Arc<Link>>,
@@ -28,11 +34,11 @@ impl Drop for Membership {
 }
 
 /// Relays changes from each link, with the resources to watch there, until the client leaves.
-pub fn listen(sources: Vec<(Arc<Link>, Vec<String>)>, call: Call) -> BoxFuture<'static, Outcome> {
+pub fn listen(sources: Vec<(Arc<Link>, Vec<Watched>)>, call: Call) -> BoxFuture<'static, Outcome> {
     Box::pin(relay(sources, call))
 }
 
-async fn relay(sources: Vec<(Arc<Link>, Vec<String>)>, call: Call) -> Outcome {
+async fn relay(sources: Vec<(Arc<Link>, Vec<Watched>)>, call: Call) -> Outcome {
     let filter = call.request.params.object("notifications");
     let filter =
         filter.ok_or_else(|| Fault::invalid_params("`notifications` must be an object"))?;
@@ -90,20 +96,21 @@ async fn relay(sources: Vec<(Arc<Link>, Vec<String>)>, call: Call) -> Outcome {
 }
 
 /// Gives the resources that the server agreed to watch.
-async fn watch(link: &Arc<Link>, client: &Arc<Client>, uris: &[String]) -> Vec<Json> {
+async fn watch(link: &Arc<Link>, client: &Arc<Client>, resources: &[Watched]) -> Vec<Json> {
     let mut watched = Vec::new();
     link.join(client).await;
-    for uri in uris.iter().map(|uri| Json::from(uri.as_str())) {
+    for Watched { prefix, uri } in resources {
         let request = Request::new(
             "resources/subscribe",
-            Object::new().with("uri", uri.clone()),
+            Object::new().with("uri", uri.as_str()),
         );
         let subscribing = link.call(Call::quiet(client.clone(), request));
         if subscribing
             .await
             .is_ok_and(|response| response.body.is_ok())
         {
-            watched.push(uri);
+            link.prefix_updates(client, uri, prefix);
+            watched.push(format!("{prefix}{uri}").as_str().into());
         }
     }
     watched

@@ -7,7 +7,7 @@ mod to_stateless;
 
 use std::sync::Arc;
 
-pub use listen::{listen, requested_uris};
+pub use listen::{Watched, listen, requested_uris};
 pub(super) use to_handshake::Parked;
 pub(super) use to_stateless::add_request_meta;
 

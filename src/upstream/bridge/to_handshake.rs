@@ -60,7 +60,12 @@ pub(super) async fn call(link: &Arc<Link>, connection: &Connection, call: Call) 
         }
         "subscriptions/listen" => {
             let uris = super::listen::requested_uris(&call.request);
-            return super::listen(vec![(link.clone(), uris)], call).await;
+            let as_named = |uri| super::Watched {
+                prefix: String::new(),
+                uri,
+            };
+            let resources = uris.into_iter().map(as_named).collect();
+            return super::listen(vec![(link.clone(), resources)], call).await;
         }
         _ => run(link, connection, call).await?,
     };
@@ -79,17 +84,25 @@ pub(super) async fn call(link: &Arc<Link>, connection: &Connection, call: Call) 
 }
 
 async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
-    let mut running = match call.request.params.string("requestState") {
-        Some(state) if protocol::takes_input(&call.request.method) => {
-            let parked = link.parked.take(&state, &call.request)?;
-            let answers = call.request.params.object("inputResponses");
-            let Some(answer) = answers.and_then(|answers| answers.get(INPUT_KEY).cloned()) else {
-                return park(link, parked.running, parked.ask);
-            };
-            let _ = parked.ask.answer.send(Response::ok(answer));
-            parked.running
-        }
-        _ => start(link, connection, call.clone()).await,
+    let params = &call.request.params;
+    let state = params
+        .get("requestState")
+        .filter(|state| **state != Json::NULL);
+    let answer = params
+        .get("inputResponses")
+        .and_then(|answers| answers.get(INPUT_KEY));
+    // A retry with a bad state must not start afresh: the tool would run twice.
+    let is_retry = state.is_some() || answer.is_some();
+    let mut running = if is_retry && protocol::takes_input(&call.request.method) {
+        let state = state.and_then(Json::string).unwrap_or_default();
+        let parked = link.parked.take(&state, &call.request)?;
+        let Some(answer) = answer else {
+            return park(link, parked.running, parked.ask);
+        };
+        let _ = parked.ask.answer.send(Response::ok(answer));
+        parked.running
+    } else {
+        start(link, connection, call.clone()).await
     };
     loop {
         match running.exchange.step().await {
@@ -200,7 +213,7 @@ impl Parked {
             .get(state)
             .is_some_and(|call| call.running.subject == subject(retry));
         is_same.then(|| parked.remove(state)).flatten().ok_or_else(|| {
-            Fault::invalid_params("`requestState` is unknown, used, expired or another request's; call again without it")
+            Fault::invalid_params("`requestState` is missing, unknown, used, expired or another request's; call again without it and without `inputResponses`")
         })
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use serde::de::IgnoredAny;
 use sse_core::{SseDecoder, SseEvent};
 
 use crate::net::body::next_chunk;
@@ -30,6 +31,8 @@ pub(super) struct Events {
     lines: Lines,
     decoder: SseDecoder,
     pub retry: Option<Duration>,
+    /// Once the stream has ended, the id of its last whole event.
+    pub last_id: Option<Arc<str>>,
 }
 
 impl Events {
@@ -40,14 +43,8 @@ impl Events {
             lines: Lines::for_sse(limit.saturating_add(DATA_PREFIX.len())),
             decoder: SseDecoder::with_limit(NonZeroUsize::MIN.saturating_add(limit)),
             retry: None,
+            last_id: None,
         }
-    }
-
-    pub fn last_id(&self) -> Option<Arc<str>> {
-        self.decoder
-            .last_event_id()
-            .filter(|id| !id.is_empty())
-            .cloned()
     }
 
     /// `None` when the stream ends, however it ends.
@@ -58,15 +55,21 @@ impl Events {
                     return Some(item);
                 }
             }
-            match next_chunk(&mut self.response.body).await.ok()? {
-                Some(chunk) => self.unread = chunk,
-                None => return self.finish(),
+            match next_chunk(&mut self.response.body).await {
+                Ok(Some(chunk)) => self.unread = chunk,
+                Ok(None) | Err(_) => return self.finish(),
             }
         }
     }
 
-    /// Hand-written servers often leave out the blank line after their last event.
+    /// Hand-written servers often leave out the blank line after their last event. One that was
+    /// cut off is no JSON, and is left for a resumed stream to bring again.
     fn finish(&mut self) -> Option<Item> {
+        self.last_id = self
+            .decoder
+            .last_event_id()
+            .filter(|id| !id.is_empty())
+            .cloned();
         let ending = [
             self.lines.rest(),
             Bytes::from_static(b"\n"),
@@ -75,6 +78,7 @@ impl Events {
         ending
             .into_iter()
             .find_map(|piece| self.decode(Line::Whole(piece)))
+            .filter(|item| matches!(item, Item::Message(bytes) if serde_json::from_slice::<IgnoredAny>(bytes).is_ok()))
     }
 
     fn decode(&mut self, line: Line) -> Option<Item> {

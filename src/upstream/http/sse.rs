@@ -40,10 +40,10 @@ impl SsePosts {
         let wire = Wire::new(Carrier::Sse(Self { caller, target }), router, released);
         let reader = wire.clone();
         tokio::spawn(async move {
-            reader
-                .released
-                .run_until_cancelled(events.relay(&reader))
-                .await;
+            tokio::select! {
+                () = reader.until_released() => {}
+                () = events.relay(&reader) => {}
+            }
             reader.fail(Fault::unavailable("its event stream ended"));
         });
         Ok(wire)

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use parking_lot::Mutex;
 
 use super::caller::{Caller, Refusal, is_event_stream};
 use super::events::{Events, Item};
@@ -25,6 +26,14 @@ pub struct Streamable {
     caller: Caller,
     session: OnceLock<HeaderValue>,
     version: OnceLock<HeaderValue>,
+    standing: Mutex<Standing>,
+}
+
+/// What is known of the session's GET stream.
+#[derive(Default)]
+struct Standing {
+    has_opened: bool,
+    last_id: Option<Arc<str>>,
 }
 
 impl Streamable {
@@ -34,11 +43,12 @@ impl Streamable {
             caller,
             session: OnceLock::new(),
             version: OnceLock::new(),
+            standing: Mutex::default(),
         };
         let wire = Wire::new(Carrier::Streamable(streamable), router, released);
         let ending = wire.clone();
         wire.router.endpoint.cleanup.spawn(async move {
-            ending.released.cancelled().await;
+            ending.until_released().await;
             if let Carrier::Streamable(streamable) = &ending.carrier {
                 let _ =
                     tokio::time::timeout(GOODBYE_WAIT, Box::pin(streamable.end_session())).await;
@@ -186,7 +196,7 @@ impl Streamable {
                 }
             }
             retry = events.retry.unwrap_or(retry);
-            match events.last_id() {
+            match events.last_id.take() {
                 Some(id) if Some(&id) != last_id.as_ref() => (last_id, fruitless) = (Some(id), 0),
                 _ => fruitless += 1,
             }
@@ -231,20 +241,25 @@ impl Streamable {
     pub(in crate::upstream) async fn listen(
         &self,
         wire: &Arc<Wire>,
-        last_id: &mut Option<Arc<str>>,
         has_opened: impl Fn(),
     ) -> Result<(), WireError> {
         let limit = wire.router.endpoint.max_message_bytes;
-        let mut events = match Box::pin(self.open_stream(last_id.take().as_deref(), limit)).await {
+        let last_id = self.standing.lock().last_id.take();
+        let mut events = match Box::pin(self.open_stream(last_id.as_deref(), limit)).await {
+            Err(WireError::Stale(fault)) if self.standing.lock().has_opened => {
+                wire.fail(fault);
+                return Ok(());
+            }
             // Servers with no GET route say 404 too. A POST will tell if the session is really gone.
             Err(WireError::Stale(fault)) => {
                 return Err(WireError::Refused(StatusCode::NOT_FOUND, fault));
             }
             opened => opened?,
         };
+        self.standing.lock().has_opened = true;
         has_opened();
         tokio::select! {
-            () = events.relay(wire) => *last_id = events.last_id(),
+            () = events.relay(wire) => self.standing.lock().last_id = events.last_id.take(),
             _ = wire.broken.wait() => {}
         }
         Ok(())

@@ -87,7 +87,7 @@ impl Router {
         }
     }
 
-    async fn notify(&self, wire: &Wire, mut notification: Notification, origin: Option<u64>) {
+    async fn notify(&self, wire: &Arc<Wire>, mut notification: Notification, origin: Option<u64>) {
         let params = &mut notification.params;
         if notification.method == "notifications/tools/list_changed" {
             self.catalog.invalidate();
@@ -98,7 +98,7 @@ impl Router {
         if let Some(subscription) = subscription {
             if let Some(call) = number_of(&subscription).and_then(|number| self.recipient(number)) {
                 params.edit_meta(|fields| fields.set(meta::SUBSCRIPTION, call.id.clone()));
-                self.deliver(&call, notification, origin).await;
+                self.deliver(wire, &call, notification, origin).await;
             }
             return;
         }
@@ -110,7 +110,7 @@ impl Router {
                     && let Some(token) = &call.progress_token
                 {
                     params.set(meta::PROGRESS_TOKEN, token.clone());
-                    self.deliver(&call, notification, origin).await;
+                    self.deliver(wire, &call, notification, origin).await;
                 }
             }
             _ if origin.is_none()
@@ -124,7 +124,7 @@ impl Router {
                 let on_call = origin.and_then(|number| self.recipient(number));
                 let on_call = on_call.filter(|call| call.client.era == Era::Handshake);
                 if let Some(call) = &on_call {
-                    self.deliver(call, notification.clone(), origin).await;
+                    self.deliver(wire, call, notification.clone(), origin).await;
                 }
                 self.audience
                     .tell(notification, on_call.map(|call| call.client.id))
@@ -140,7 +140,7 @@ impl Router {
                 };
                 match self.cause_on(wire, origin, could_have) {
                     Cause::Call(call) if is_log && !call.client.wants_log(params) => {}
-                    Cause::Call(call) => self.deliver(&call, notification, origin).await,
+                    Cause::Call(call) => self.deliver(wire, &call, notification, origin).await,
                     Cause::NoCall => self.audience.tell(notification, None).await,
                     Cause::Unknowable => log::info!(
                         "server `{}` sent `{method}` while several clients had calls in progress, so none got it",
@@ -151,7 +151,13 @@ impl Router {
         }
     }
 
-    async fn deliver(&self, call: &Recipient, notification: Notification, origin: Option<u64>) {
+    async fn deliver(
+        &self,
+        wire: &Arc<Wire>,
+        call: &Recipient,
+        notification: Notification,
+        origin: Option<u64>,
+    ) {
         let sink = if call.sink.is_open() {
             call.sink.clone()
         } else {
@@ -165,6 +171,7 @@ impl Router {
             let reason =
                 format!("the client read nothing for {STALL_LIMIT:?} and was holding up others");
             self.settle(call.number, Err(Fault::unavailable(reason)));
+            wire.abandon(call.number);
         }
     }
 

@@ -114,6 +114,12 @@ impl Router {
         }
     }
 
+    pub fn fail_all(&self, fault: &Fault) {
+        for (_, pending) in self.calls.lock().pending.drain() {
+            let _ = pending.answer.send(Err(fault.clone()));
+        }
+    }
+
     /// Ends `client`'s call with that id, and gives the number that the server knows it by.
     pub fn cancel(&self, client: &Client, id: &Json) -> Option<u64> {
         let is_meant = |call: &&Recipient| call.client.id == client.id && call.id == *id;

@@ -126,7 +126,7 @@ impl Process {
         )));
         let was_released = tokio::select! {
             biased;
-            () = self.wire.released.cancelled() => true,
+            () = self.wire.until_released() => true,
             _ = self.child.wait() => false,
             _ = &mut reader => false,
         };
