@@ -26,6 +26,8 @@ pub(super) struct Feed(Mutex<Option<Running>>);
 struct Running {
     _task: AbortOnDropHandle<()>,
     opened: watch::Receiver<bool>,
+    /// Stays open with no client listening.
+    is_kept: bool,
 }
 
 impl Link {
@@ -52,10 +54,23 @@ impl Link {
         self.router.audience.prefix_updates(client, uri, prefix);
     }
 
+    /// A server may put a call's requests on its GET stream, which no 2026-07-28 client opens.
+    pub(super) async fn keep_feed(self: &Arc<Self>) {
+        let opened = {
+            let mut feed = self.feed.0.lock();
+            let running = feed.get_or_insert_with(|| self.start_feed());
+            if std::mem::replace(&mut running.is_kept, true) {
+                return;
+            }
+            running.opened.clone()
+        };
+        wait_until(opened).await;
+    }
+
     /// Lets go of the server's stream if no client has one open.
     pub fn stream_closed(&self) {
         if !self.router.audience.is_listening() {
-            *self.feed.0.lock() = None;
+            self.feed.0.lock().take_if(|running| !running.is_kept);
         }
     }
 
@@ -93,6 +108,7 @@ impl Link {
         Running {
             _task: AbortOnDropHandle::new(task),
             opened,
+            is_kept: false,
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::rpc::{
 };
 use crate::secret::random_hex;
 use crate::upstream::connection::Connection;
+use crate::upstream::wire::Carrier;
 use crate::upstream::{Call, Link};
 
 const MAX_PARKED_CALLS: usize = 256;
@@ -135,6 +136,11 @@ async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
 }
 
 async fn start(link: &Arc<Link>, connection: &Connection, mut call: Call) -> Running {
+    if matches!(connection.wire.carrier, Carrier::Streamable(_))
+        && protocol::takes_input(&call.request.method)
+    {
+        link.keep_feed().await;
+    }
     let audience = &link.router.audience;
     if let Some(level) = call.client.log_level()
         && audience.log_level().is_none_or(|current| level < current)
