@@ -15,6 +15,7 @@ mod features;
 mod fidelity;
 mod hosts;
 mod http_upstreams;
+mod json_lines;
 mod keys;
 mod limits;
 mod messages;

@@ -2,6 +2,7 @@
 
 mod caller;
 mod events;
+mod json_lines;
 mod sse;
 mod streamable;
 

@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use hyper::body::Body;
 use parking_lot::Mutex;
 
 use super::caller::{Caller, Refusal, is_event_stream};
 use super::events::{Events, Item};
+use super::json_lines;
 use crate::net::body::{self, BodyError};
 use crate::net::pool::PooledResponse;
 use crate::rpc::protocol::{Era, STATELESS_VERSION};
@@ -136,14 +138,18 @@ impl Streamable {
                 Box::pin(self.read_stream(wire, Events::new(response, limit), &outgoing)).await?,
             );
         }
-        let bytes = body::read(&mut response.body, limit)
-            .await
-            .map_err(|error| match error {
-                BodyError::TooLarge(_) => Fault::too_large("its answer", limit),
-                BodyError::Broken(error) => {
-                    Fault::unavailable(format!("its answer was cut short: {error}"))
-                }
-            })?;
+        let read = if outgoing.era == Era::Stateless && response.body.size_hint().exact().is_none()
+        {
+            Box::pin(json_lines::read(&mut response.body, wire, outgoing.number)).await
+        } else {
+            body::read(&mut response.body, limit).await
+        };
+        let bytes = read.map_err(|error| match error {
+            BodyError::TooLarge(_) => Fault::too_large("its answer", limit),
+            BodyError::Broken(error) => {
+                Fault::unavailable(format!("its answer was cut short: {error}"))
+            }
+        })?;
         match Message::parse(bytes) {
             Ok(Message::Response(answer)) => Ok(answer),
             Ok(_) => Err(Fault::unavailable("it sent a message that is not an answer").into()),
