@@ -19,6 +19,10 @@ inputs:
   local-oidc:
     description: For `act`. `true`, or a port, takes tokens from a loopback issuer instead of GitHub's.
     default: "false"
+  gh-aw:
+    description: >-
+      Stands in for the "Start MCP Gateway" step of a compiled agentic workflow. The value is that
+      workflow's engine, one of `copilot`, `claude`, `codex` and `gemini`.
   name:
     description: Tells several gateways in one job apart.
   version:
@@ -85,4 +89,5 @@ runs:
         INPUT_LISTEN: ${{ inputs.listen }}
         INPUT_ALLOW_COMMAND: ${{ inputs.allow-command }}
         INPUT_LOCAL_OIDC: ${{ inputs.local-oidc }}
+        INPUT_GH_AW: ${{ inputs.gh-aw }}
         INPUT_NAME: ${{ inputs.name }}

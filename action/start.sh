@@ -18,6 +18,7 @@ fi
 args=(start "--config=${INPUT_CONFIG_FILE:--}")
 if [[ $INPUT_PORT ]]; then args+=("--port=$INPUT_PORT"); fi
 if [[ $INPUT_LISTEN ]]; then args+=("--listen=$INPUT_LISTEN"); fi
+if [[ $INPUT_GH_AW ]]; then args+=("--gh-aw=$INPUT_GH_AW"); fi
 if [[ $INPUT_NAME ]]; then args+=("--name=$INPUT_NAME"); fi
 
 case $INPUT_ALLOW_COMMAND in

@@ -50,21 +50,34 @@ fn read_bounded(name: String, input: impl Read) -> std::io::Result<Source> {
     Ok(Source { name, bytes })
 }
 
+/// A config that will not be served. What was `found` is on stderr already.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Refused {
+    message: String,
+    pub found: Diagnostics,
+}
+
 /// Loads a config that is about to be served, and reports on stderr what is wrong with it.
 pub fn load_to_run(source: &Source, options: &Options) -> Result<Config> {
     let loaded = match config::load(source, options) {
         Ok(loaded) => loaded,
         Err(errors) => {
             print(&errors);
-            bail!("the config in {} is not valid", source.name);
+            bail!(Refused {
+                message: format!("the config in {} is not valid", source.name),
+                found: errors,
+            });
         }
     };
     print(&loaded.warnings);
     print(&loaded.unenforced);
     ensure!(
         loaded.unenforced.is_empty(),
-        "refusing to start with {}",
-        loaded.unenforced.first_paths()
+        Refused {
+            message: format!("refusing to start with {}", loaded.unenforced.first_paths()),
+            found: loaded.unenforced,
+        }
     );
     Ok(loaded.config)
 }

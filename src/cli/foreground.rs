@@ -58,6 +58,7 @@ pub fn run(config: Config, settings: &Settings) -> Result<()> {
         console::log_to(dir, settings.progress)
             .with_context(|| format!("cannot write logs in {}", dir.display()))?;
     }
+    super::mount_roots::enforce(&config)?;
     // One thread: forwarding is cheaper than handing work between threads.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()

@@ -37,6 +37,9 @@ pub struct Args {
     /// Issue OIDC tokens on loopback, for testing; GitHub vouches for none of them
     #[arg(long, value_name = "PORT", require_equals = true, num_args = 0..=1, default_missing_value = "0")]
     local_oidc: Option<u16>,
+    /// Change the config as gh-aw's start script does, for `start --gh-aw`
+    #[arg(long, hide = true)]
+    gh_aw: bool,
     /// Detach, and report to `start` on stdout
     #[arg(long, hide = true)]
     progress: bool,
@@ -62,7 +65,10 @@ fn load_and_serve(args: &Args) -> Result<()> {
         allow_command: args.allow_command,
         ..Default::default()
     };
-    let config = load_to_run(&args.config.read()?, &options)?;
+    let mut config = load_to_run(&args.config.read()?, &options)?;
+    if args.gh_aw {
+        super::start::gh_aw::adjust(&mut config)?;
+    }
     let port = args.port.or(config.gateway.port).unwrap_or(0);
     let listen = args.listen.clone();
     let settings = Settings {

@@ -1,5 +1,6 @@
 //! `start`: check everything, leave `serve` running, and tell later steps how to reach it.
 
+pub mod gh_aw;
 mod launch;
 mod log_file;
 mod plain;
@@ -11,11 +12,13 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail};
 
 use super::config_source::{ConfigArgs, load_to_run};
+use super::incumbent;
 use crate::action::shutdown::shut_down;
 use crate::action::state::{Name, StateDir};
 use crate::action::workflow::say;
 use crate::config::{Config, Options, Transport, UpstreamAuth};
 use crate::credentials::ActionsOidc;
+use gh_aw::Handover;
 use launch::Plan;
 use log_file::LogFile;
 
@@ -41,6 +44,9 @@ pub struct Args {
     /// Take OIDC tokens from a test issuer on loopback instead of GitHub's
     #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
     local_oidc: Option<u16>,
+    /// Stand in for gh-aw's "Start MCP Gateway" step, in a workflow with this engine
+    #[arg(long, value_name = "ENGINE")]
+    gh_aw: Option<gh_aw::Agent>,
     /// Tells several gateways apart
     #[arg(long, default_value = "default")]
     name: Name,
@@ -57,6 +63,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if args.local_oidc.is_none() {
         check_oidc(&config)?;
     }
+    let gh_aw = args
+        .gh_aw
+        .map(|agent| Handover::prepare(agent, &config))
+        .transpose()?;
 
     let name = &args.name;
     let directory = StateDir::create(name)?;
@@ -64,7 +74,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
         format!("another `start` or `stop` of gateway `{name}` is under way\nhelp: wait for it, or choose another --name")
     })?;
     make_way(name, &directory)?;
-    let log = LogFile::open(args.log_dir.as_deref(), &directory)?;
+    let mut log_dir = args.log_dir.clone();
+    if let Some(gh_aw) = &gh_aw {
+        gh_aw.clear_marker()?;
+        log_dir.get_or_insert_with(incumbent::default_log_dir);
+    }
+    let log = LogFile::open(log_dir.as_deref(), &directory)?;
 
     let plan = Plan {
         args: &args,
@@ -72,6 +87,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         config: &config,
         directory: &directory,
         log: &log,
+        gh_aw: gh_aw.as_ref(),
     };
     tokio::runtime::Builder::new_current_thread()
         .enable_all()

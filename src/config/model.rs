@@ -18,6 +18,27 @@ pub struct Config {
     pub gateway: GatewayConfig,
 }
 
+impl Config {
+    /// The container runtimes that its servers use.
+    pub fn runtimes(&self) -> Vec<Runtime> {
+        let used = self
+            .servers
+            .values()
+            .filter_map(|server| match &server.transport {
+                Transport::Stdio(stdio) => match &stdio.launch {
+                    Launch::Image(image) => Some(&image.runtime),
+                    Launch::ContainerRun { runtime, .. } => Some(runtime),
+                    Launch::Command { .. } => None,
+                },
+                Transport::Http(_) => None,
+            });
+        used.collect::<indexmap::IndexSet<_>>()
+            .into_iter()
+            .cloned()
+            .collect()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct GatewayConfig {
     /// `None` asks for a free port.

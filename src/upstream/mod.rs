@@ -24,4 +24,5 @@ pub use catalog::Catalog;
 pub use client::{Call, Client, Identity};
 pub use endpoint::{CredentialSource, Health};
 pub use link::Link;
+pub use stdio::client_command;
 pub use supervisor::{Phase, Upstream};

@@ -1,9 +1,10 @@
 //! From spawning `serve` to its being ready. Any other outcome leaves no gateway.
 
 use anyhow::{Context, Result, anyhow, ensure};
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use tokio::process::{Child, Command};
 
+use super::gh_aw::Handover;
 use super::log_file::LogFile;
 use super::{Args, plain, publish};
 use crate::action::process::Process;
@@ -11,7 +12,7 @@ use crate::action::shutdown::shut_down;
 use crate::action::state::{Access, State, StateDir};
 use crate::action::workflow::warn;
 use crate::cli::serve_child::{self, Interruptions};
-use crate::config::{Config, Launch, Runtime, Source, Transport};
+use crate::config::{Config, Source};
 use crate::server::{Progress, Ready};
 
 pub struct Plan<'a> {
@@ -20,6 +21,7 @@ pub struct Plan<'a> {
     pub config: &'a Config,
     pub directory: &'a StateDir,
     pub log: &'a LogFile,
+    pub gh_aw: Option<&'a Handover>,
 }
 
 impl Plan<'_> {
@@ -36,7 +38,8 @@ impl Plan<'_> {
                 self.log.last_lines()
             )
         })?;
-        let mut state = State::launched(process, self.log.directory.clone(), runtimes(self.config));
+        let mut state =
+            State::launched(process, self.log.directory.clone(), self.config.runtimes());
         let outcome = tokio::select! {
             biased;
             () = interruptions.next() => Err(anyhow!("interrupted before the gateway was ready")),
@@ -73,6 +76,7 @@ impl Plan<'_> {
             .args(port.map(|port| format!("--port={port}")))
             .args(local_oidc.map(|port| format!("--local-oidc={port}")))
             .args(allow_command.then_some("--allow-command"))
+            .args(self.gh_aw.map(|_| "--gh-aw"))
             .args(no_auth.then_some("--no-auth"));
         Ok(command)
     }
@@ -134,23 +138,11 @@ impl Plan<'_> {
             key: ready.key.clone(),
         });
         self.directory.write(state)?;
+        if let Some(gh_aw) = self.gh_aw {
+            gh_aw.write(ready, self.config, self.args.listen.as_deref())?;
+        }
         publish::to_later_steps(ready, state, self.config, &client_config)?;
         plain::ready(&self.args.name, ready, &client_config, &state.log_dir);
         Ok(())
     }
-}
-
-fn runtimes(config: &Config) -> Vec<Runtime> {
-    let used = config
-        .servers
-        .values()
-        .filter_map(|server| match &server.transport {
-            Transport::Stdio(stdio) => match &stdio.launch {
-                Launch::Image(image) => Some(&image.runtime),
-                Launch::ContainerRun { runtime, .. } => Some(runtime),
-                Launch::Command { .. } => None,
-            },
-            Transport::Http(_) => None,
-        });
-    used.collect::<IndexSet<_>>().into_iter().cloned().collect()
 }

@@ -4,5 +4,5 @@ mod command;
 mod process;
 mod stderr;
 
-pub(super) use command::client_command;
+pub use command::client_command;
 pub(super) use process::{Stdin, spawn};

@@ -19,6 +19,8 @@ pub struct Launch {
     file_name: String,
     listen: String,
     allow_command: bool,
+    /// Takes the place of `serve` and its flags.
+    command_line: Option<Vec<String>>,
     args: Vec<OsString>,
     env: Vec<(String, OsString)>,
 }
@@ -64,6 +66,15 @@ impl Launch {
         }
     }
 
+    /// Runs these arguments instead of `serve`, with the config on stdin as well as in its file.
+    pub fn command_line(self, args: &[&str]) -> Self {
+        Self {
+            command_line: Some(args.iter().map(|arg| arg.to_string()).collect()),
+            allow_command: false,
+            ..self
+        }
+    }
+
     /// Returns once the gateway has printed its client config.
     pub async fn start(self) -> Gateway {
         let mut gateway = self.spawn();
@@ -75,7 +86,7 @@ impl Launch {
     pub async fn refused(self) -> Exit {
         let mut gateway = self.spawn();
         let line = gateway.first_line().await;
-        assert!(!line.contains("mcpServers"), "the gateway started");
+        assert!(!line.starts_with(r#"{"mcpServers""#), "the gateway started");
         let exit = gateway.exited().await;
         assert!(exit.code.is_some_and(|code| code != 0), "{exit:?}");
         exit
@@ -85,14 +96,21 @@ impl Launch {
     pub fn spawn(self) -> Gateway {
         let home = TempDir::new().unwrap();
         std::fs::write(home.path().join(&self.file_name), &self.config).unwrap();
+        let stdin = match self.command_line {
+            Some(_) => std::fs::File::open(home.path().join(&self.file_name))
+                .unwrap()
+                .into(),
+            None => Stdio::null(),
+        };
+        let serve = [
+            "serve",
+            "--config",
+            &self.file_name,
+            "--listen",
+            &self.listen,
+        ];
         let mut child = Command::new(env!("CARGO_BIN_EXE_mcp-gateway"))
-            .args([
-                "serve",
-                "--config",
-                &self.file_name,
-                "--listen",
-                &self.listen,
-            ])
+            .args(self.command_line.unwrap_or(serve.map(String::from).into()))
             .args(self.allow_command.then_some("--allow-command"))
             .args(self.args)
             .current_dir(&home)
@@ -100,7 +118,7 @@ impl Launch {
             .envs([("HOME", home.path()), ("TMPDIR", home.path())])
             .env("PATH", std::env::var_os("PATH").unwrap_or_default())
             .envs(self.env)
-            .stdin(Stdio::null())
+            .stdin(stdin)
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .kill_on_drop(true)
@@ -144,6 +162,7 @@ impl Gateway {
             file_name: "config.json".into(),
             listen: "127.0.0.1:0".into(),
             allow_command: true,
+            command_line: None,
             args: Vec::new(),
             env: Vec::new(),
         }
