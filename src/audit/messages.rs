@@ -144,15 +144,15 @@ fn loggable<'json>(value: &'json Json, kept: &str) -> Cow<'json, str> {
     };
     let shown = PREVIEW_BYTES.min(redacted.len().saturating_sub(margin));
     let start = &redacted[..redacted.floor_char_boundary(shown)];
-    // gh-aw shows an error's `message`.
-    preview.set(
-        if kept == "code" {
-            "message"
-        } else {
-            "truncated"
-        },
-        start,
-    );
+    // gh-aw reads why a call failed from `message` or `content`.
+    match kept {
+        "code" => preview.set("message", start),
+        "isError" if preview.get(kept).is_some_and(Json::is_true) => {
+            let content = serde_json::json!([{ "type": "text", "text": start }]);
+            preview.set("content", content);
+        }
+        _ => preview.set("truncated", start),
+    }
     preview.set("originalSize", text.len() as u64);
     Json::from(preview).text().replace(['\n', '\r'], "").into()
 }

@@ -7,12 +7,14 @@
 )]
 
 mod allowed_tools;
+mod breaker;
 mod bridging;
 mod children;
 mod config;
 mod demo;
 mod features;
 mod fidelity;
+mod filters;
 mod hosts;
 mod http_upstreams;
 mod json_lines;
@@ -21,7 +23,9 @@ mod incumbent_mounts;
 mod incumbent_step;
 mod keys;
 mod limits;
+mod logs;
 mod messages;
+mod offload;
 mod oidc_local;
 mod oidc_requests;
 mod oidc_start;
@@ -30,6 +34,7 @@ mod routes;
 mod sessions;
 mod shared_stdio;
 mod shutdown;
+mod spans;
 mod start;
 mod start_stop;
 mod startup;

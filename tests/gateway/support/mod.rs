@@ -22,6 +22,7 @@ mod http;
 mod job;
 mod pairs;
 mod proxy;
+mod scripted;
 #[path = "../../server/mcp/mod.rs"]
 pub mod server;
 mod tls;
@@ -38,6 +39,7 @@ pub use self::http::{Request, Response};
 pub use self::job::{Job, Step};
 pub use self::pairs::{CLIENT_ERAS, Pair, Pairs};
 pub use self::proxy::Proxy;
+pub use self::scripted::{error_result, json_in, text_result};
 pub use self::server::http::Override;
 pub use self::server::{Era, Flavour, Hold, Options, Received};
 pub use self::tls::Authority;
