@@ -98,6 +98,13 @@ impl Message {
         )
     }
 
+    /// The one message in `bytes`, or each of a batch.
+    pub fn parse_each(bytes: Bytes) -> impl Iterator<Item = Result<Self, Malformed>> {
+        let batch = Self::parse_batch(&bytes).filter(|batch| !batch.is_empty());
+        let single = batch.is_none().then(|| Self::parse(bytes));
+        single.into_iter().chain(batch.into_iter().flatten())
+    }
+
     fn from_envelope(mut envelope: Object) -> Result<Self, Malformed> {
         if let Some(name) = envelope.ambiguous(&ENVELOPE) {
             let reason = format!("`{name}` must appear once, in lower case");

@@ -168,3 +168,25 @@ async fn an_older_clients_refusal_fails_its_call_to_a_newer_server() {
 
     assert_contains(call.reply().await["error"].to_string(), "not today");
 }
+
+#[tokio::test]
+async fn an_older_client_can_cancel_a_call_that_waits_for_its_input() {
+    let gateway = Gateway::serving(json!({"local": stdio_server(&["--era", "stateless"])})).await;
+    let client = gateway.client("local").await;
+    let request = client.message(
+        "tools/call",
+        json!({"name": "ask", "arguments": {"method": "roots/list"}}),
+    );
+    let mut call = client.post(&request).send().await;
+    let question = call.next().await;
+
+    client
+        .notify(
+            "notifications/cancelled",
+            json!({"requestId": request["id"]}),
+        )
+        .await;
+    client.answer(&question, json!({"roots": []})).await;
+
+    assert_eq!(call.messages().await, Vec::<Value>::new());
+}

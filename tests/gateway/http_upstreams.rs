@@ -126,6 +126,34 @@ async fn the_standing_stream_is_resumed_after_its_last_event() {
 }
 
 #[tokio::test]
+async fn a_servers_batch_is_taken_apart() {
+    let (upstream, gateway) = serving(Flavour::Sse).await;
+    let client = gateway.client("web").await;
+    let note = |method: &str| json!({"jsonrpc": "2.0", "method": method});
+    upstream.intercept(move |request| {
+        let last = match request.is("tools/call") {
+            true => json!({"jsonrpc": "2.0", "id": request.json()["id"], "result": {}}),
+            false => note("x/second"),
+        };
+        Some(respond(
+            200,
+            "text/event-stream",
+            format!("data: {}\n\n", json!([note("x/first"), last])),
+        ))
+    });
+
+    let mut call = client.open("tools/call", json!({"name": "count"})).await;
+    assert_eq!(call.next().await, note("x/first"));
+    assert_eq!(call.next().await["result"], json!({}));
+
+    let mut stream = client.listen().await;
+    assert_eq!(
+        [stream.next().await, stream.next().await],
+        ["x/first", "x/second"].map(note)
+    );
+}
+
+#[tokio::test]
 async fn a_call_that_may_have_run_is_not_sent_again() {
     let (upstream, gateway) = serving(Flavour::Json).await;
     let client = gateway.client("web").await;

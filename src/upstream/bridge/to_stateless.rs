@@ -49,7 +49,12 @@ pub(super) async fn call(link: &Arc<Link>, mut call: Call) -> Outcome {
             } else {
                 call.client.stream()
             };
-            params.set("inputResponses", gather(&requests, &sink).await?);
+            let answers = tokio::select! {
+                biased;
+                fault = link.router.cancellation_of(&call) => return Err(fault),
+                answers = gather(&requests, &sink) => answers?,
+            };
+            call.request.params.set("inputResponses", answers);
         }
     }
     Err(Fault::unavailable(format!(

@@ -187,17 +187,17 @@ impl Streamable {
                     Item::TooLarge(_) => return Err(Fault::too_large("its message", limit)),
                     Item::Endpoint(_) => continue,
                 };
-                match Message::parse(bytes)
-                    .map_err(|bad| not_json_rpc(StatusCode::OK, &bad.fault))?
-                {
-                    Message::Response(answer) if is_ours(&answer.id) => {
-                        events.drain();
-                        return Ok(answer);
-                    }
-                    message => {
-                        wire.router
-                            .receive(wire, message, Some(outgoing.number))
-                            .await
+                for message in Message::parse_each(bytes) {
+                    match message.map_err(|bad| not_json_rpc(StatusCode::OK, &bad.fault))? {
+                        Message::Response(answer) if is_ours(&answer.id) => {
+                            events.drain();
+                            return Ok(answer);
+                        }
+                        message => {
+                            wire.router
+                                .receive(wire, message, Some(outgoing.number))
+                                .await
+                        }
                     }
                 }
             }

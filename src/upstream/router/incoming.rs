@@ -40,12 +40,14 @@ impl Router {
 
     /// Like [`Self::receive`], for bytes that may be no message. Says whether they were.
     pub async fn receive_bytes(self: &Arc<Self>, wire: &Arc<Wire>, bytes: Bytes) -> bool {
-        match Message::parse(bytes.clone()) {
-            Ok(message) => self.receive(wire, message, None).await,
-            Err(malformed) => {
-                let fault =
-                    Fault::unavailable(format!("it sent a bad message: {}", malformed.fault));
-                return self.lose(wire, outline(&bytes), fault);
+        for message in Message::parse_each(bytes.clone()) {
+            match message {
+                Ok(message) => self.receive(wire, message, None).await,
+                Err(malformed) => {
+                    let fault =
+                        Fault::unavailable(format!("it sent a bad message: {}", malformed.fault));
+                    return self.lose(wire, outline(&bytes), fault);
+                }
             }
         }
         true

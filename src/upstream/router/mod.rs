@@ -17,7 +17,7 @@ use super::catalog::CatalogCache;
 use super::endpoint::Endpoint;
 use super::{Call, Client};
 use crate::rpc::protocol::{Era, meta};
-use crate::rpc::{Fault, FaultKind, Json, Outcome, Sink};
+use crate::rpc::{Fault, FaultKind, Json, Object, Outcome, Request, Sink};
 
 pub(super) struct Router {
     pub endpoint: Arc<Endpoint>,
@@ -114,6 +114,20 @@ impl Router {
         }
     }
 
+    /// Ends if the client cancels `call` while no request for it is with the server.
+    pub async fn cancellation_of(&self, call: &Call) -> Fault {
+        // Stands in for the call. A ping is never taken for the cause of a server's message.
+        let mut idle = Request::new("ping", Object::new());
+        idle.id = call.request.id.clone();
+        let (number, ended) =
+            self.register(&mut Call::quiet(call.client.clone(), idle), Era::Handshake);
+        let _registered = Registered(self, number);
+        match ended.await {
+            Ok(Err(fault)) => fault,
+            _ => std::future::pending().await,
+        }
+    }
+
     pub fn fail_all(&self, fault: &Fault) {
         for (_, pending) in self.calls.lock().pending.drain() {
             let _ = pending.answer.send(Err(fault.clone()));
@@ -161,6 +175,14 @@ impl Router {
             }
         }
         newest.cloned().map_or(Cause::NoCall, Cause::Call)
+    }
+}
+
+struct Registered<'router>(&'router Router, u64);
+
+impl Drop for Registered<'_> {
+    fn drop(&mut self) {
+        self.0.forget(self.1);
     }
 }
 
