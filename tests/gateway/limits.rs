@@ -92,7 +92,7 @@ async fn a_client_that_does_not_read_holds_back_the_server_and_no_other_client()
     let upstream = Upstream::start().await;
     let gateway =
         Gateway::serving(json!({"web": upstream.config(), "local": stdio_server(&[])})).await;
-    let flood = json!({"name": "flood", "arguments": {"count": 1_000_000, "bytes": BYTES}, "_meta": {"progressToken": 1}});
+    let flood = json!({"name": "flood", "arguments": {"count": 2 * MOST_IN_TRANSIT / BYTES, "bytes": BYTES}, "_meta": {"progressToken": 1}});
     for server in ["web", "local"] {
         let (slow, other) = (gateway.client(server).await, gateway.client(server).await);
         let mut unread = slow.open("tools/call", flood.clone()).await;
