@@ -55,9 +55,10 @@ async fn an_answered_call_is_two_records_that_survive_sigkill() {
     gateway.exited().await;
 
     let mut records = records(&gateway);
+    let time_shape = Regex::new(TIME).unwrap();
     for record in &mut records {
         let time = record.as_object_mut().unwrap().remove("timestamp").unwrap();
-        assert!(Regex::new(TIME).unwrap().is_match(time.as_str().unwrap()));
+        assert!(time_shape.is_match(time.as_str().unwrap()));
     }
     let params = json!({"name": "echo", "arguments": {"n": 1}});
     let expected = [
