@@ -16,6 +16,8 @@ pub mod upstream;
 
 pub mod credentials;
 
+pub mod github;
+
 pub mod audit;
 
 pub mod config;

@@ -178,7 +178,7 @@ impl GatewaySection {
                 .map(policy)
                 .map(Option::unwrap_or_default)
                 .collect(),
-            guards: self.guards,
+            guards: self.guards.with_environment()?,
             payloads: self.payloads,
             tracing: self.opentelemetry,
             sequential_launch: defaults.sequential_launch,

@@ -104,6 +104,7 @@ fn check(root: &Node, options: &Options, findings: &mut Findings) -> Option<Conf
     let config = build::config(document)
         .map_err(|error| report.error(report::Target::Nowhere, format!("{error:#}"), None))
         .ok()?;
+    rules::guard::check_flows(&config, report);
     if !options.allow_command {
         unenforced::find_commands(&config, report);
     }

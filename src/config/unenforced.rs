@@ -7,21 +7,13 @@ use super::tree::members;
 use super::{Config, Launch, Transport};
 
 /// Keys that have no field in the model. Remove one here when [`super::build`] reads it.
-const AT_TOP: &[&str] = &["guards", "guards_mode"];
 const IN_GATEWAY: &[&str] = &[
-    // Guards.
-    "forcePublicRepos",
-    "sinkVisibilityExemptServers",
-    "trustedBots",
     // Sign-in.
     "authServer",
     "publicUrl",
     "trust",
 ];
 const IN_SERVER: &[&str] = &[
-    // Guards.
-    "guard",
-    "guard-policies",
     // Sign-in.
     "login",
 ];
@@ -29,7 +21,7 @@ const IN_SERVER: &[&str] = &[
 const IN_AUTH: [&str; 1] = ["provider"];
 
 pub fn find(document: &Value, report: &mut Report<'_>) {
-    find_in(document, &[], AT_TOP, report);
+    super::rules::guard::find_unenforced(document, report);
     find_in(&document["gateway"], &["gateway"], IN_GATEWAY, report);
     for (name, server) in members(&document["mcpServers"]) {
         find_in(server, &["mcpServers", name], IN_SERVER, report);

@@ -24,6 +24,8 @@ pub(super) struct Endpoint {
     pub tool_timeout: Duration,
     pub keepalive_interval: Option<Duration>,
     pub max_message_bytes: usize,
+    /// Clients hear nothing from it but the answers that a guard has judged.
+    pub is_guarded: bool,
     pub enclaves: Vec<Identity>,
     /// Set by the first greeting that succeeds.
     pub dialect: OnceLock<Dialect>,
@@ -76,6 +78,7 @@ impl Endpoint {
             tool_timeout: server.tool_timeout,
             keepalive_interval: gateway.keepalive_interval,
             max_message_bytes: gateway.max_message_bytes,
+            is_guarded: crate::config::is_guarded(name, server, gateway),
             enclaves: agents
                 .filter(|(_, policy)| policy.enclave)
                 .map(|(index, _)| agent_name(index).into())

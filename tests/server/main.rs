@@ -23,6 +23,8 @@ enum Transport {
     Stdio,
     /// Prints its URL as the first line of stdout.
     Http,
+    /// Not MCP, but GitHub's API for the `--github` file. Prints its URL likewise.
+    GithubApi,
 }
 
 #[derive(Parser)]
@@ -67,6 +69,13 @@ async fn main() -> std::io::Result<()> {
                 tokio::time::sleep(ORPHAN_LIFETIME).await;
             }
             Ok(())
+        }
+        Transport::GithubApi => {
+            let file = server.options.github.clone();
+            let file = file.ok_or_else(|| std::io::Error::other("--github is missing"))?;
+            let listener = TcpListener::bind(args.listen).await?;
+            println!("http://{}", listener.local_addr()?);
+            mcp::github::api::serve(listener, file, Default::default()).await
         }
         Transport::Http => {
             let listener = TcpListener::bind(args.listen).await?;

@@ -2,6 +2,7 @@
 
 mod filters;
 mod gateway;
+pub mod guard;
 mod server;
 
 use serde_json::Value;

@@ -105,6 +105,10 @@ impl Visit {
         notification: Notification,
     ) -> Result<(), Fault> {
         crate::policy::check_notification(&notification)?;
+        let guards = &self.gateway.guards;
+        let Some(notification) = guards.notification(&self.caller.identity, notification) else {
+            return Ok(());
+        };
         let (client, links) = match session {
             Some(session) => (session.client.clone(), session.links.clone()),
             None => (

@@ -106,6 +106,9 @@ pub(super) async fn sources(visit: &Visit, listen: &Request) -> Vec<(Arc<Link>, 
         if let Some(index) = backends
             .iter()
             .position(|backend| Arc::ptr_eq(backend, &owner))
+            && (visit.gateway.guards)
+                .may_subscribe(&owner.name, &visit.caller.policy, &visit.caller.identity)
+                .await
         {
             sources[index].1.push(Watched {
                 prefix: named.strip_suffix(uri).unwrap_or_default().to_owned(),

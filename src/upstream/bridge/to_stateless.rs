@@ -34,7 +34,9 @@ pub(super) async fn call(link: &Arc<Link>, mut call: Call) -> Outcome {
     for _ in 0..MAX_INPUT_ROUNDS {
         let response = send(link, call.clone()).await?;
         let result = response.result().unwrap_or_default();
-        if result.string("resultType").as_deref() != Some("input_required") {
+        if result.string("resultType").as_deref() != Some("input_required")
+            || link.router.endpoint.is_guarded
+        {
             return Ok(response);
         }
         let params = &mut call.request.params;

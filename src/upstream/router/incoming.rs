@@ -30,6 +30,15 @@ impl Router {
                     );
                 }
             },
+            Message::Request(request) if self.endpoint.is_guarded && request.method != "ping" => {
+                let fault = Fault::denied("a guarded server may not ask a client");
+                super::asks::refuse(wire, request, &fault);
+            }
+            Message::Notification(notification) if self.endpoint.is_guarded => {
+                if let Some(notification) = super::muted::without_text(notification) {
+                    self.notify(wire, notification, origin).await;
+                }
+            }
             Message::Request(request) => {
                 let cause = self.cause_on(wire, origin, |call| call.era == Era::Handshake);
                 self.ask(wire, request, cause).await;

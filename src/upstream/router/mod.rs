@@ -5,6 +5,7 @@
 
 mod asks;
 mod incoming;
+mod muted;
 
 use std::collections::HashMap;
 use std::sync::Arc;

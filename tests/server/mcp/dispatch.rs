@@ -95,6 +95,11 @@ async fn route(call: &Call) -> Outcome {
     {
         return Err(Fault::new(INVALID_REQUEST, "initialize comes first").into());
     }
+    if let Some(file) = &call.server.options.github
+        && let Some(outcome) = super::github::serve(call, file).await
+    {
+        return outcome;
+    }
     match (method, call.stateless) {
         ("initialize", false) => initialize(call),
         ("ping", false) => Ok(json!({})),

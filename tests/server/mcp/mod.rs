@@ -4,6 +4,7 @@ mod call;
 pub mod chunks;
 mod dispatch;
 mod fixtures;
+pub mod github;
 mod headers;
 pub mod http;
 mod journal;

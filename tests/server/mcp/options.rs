@@ -51,4 +51,7 @@ pub struct Options {
     /// Write output in pieces of random size, from this seed.
     #[arg(long)]
     pub chunk_seed: Option<u64>,
+    /// Be GitHub's MCP server, with the repositories in this file. See `github/mod.rs`.
+    #[arg(long)]
+    pub github: Option<std::path::PathBuf>,
 }
