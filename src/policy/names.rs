@@ -21,11 +21,14 @@ pub fn check_unambiguous(request: &Request) -> Result<(), Fault> {
     if !takes_input(&request.method) && request.method != "completion/complete" {
         return Ok(());
     }
-    let nested = || {
-        request
-            .params
-            .object("ref")?
-            .ambiguous(&["type", "name", "uri"])
+    let nested = || match request
+        .params
+        .get("ref")
+        .filter(|_| request.method == "completion/complete")?
+        .object()
+    {
+        Some(about) => about.ambiguous(&["type", "name", "uri"]),
+        None => Some("ref"),
     };
     match request
         .params

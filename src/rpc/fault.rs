@@ -66,6 +66,10 @@ impl Fault {
         Self::new(FaultKind::Unavailable, message)
     }
 
+    pub fn cancelled() -> Self {
+        Self::new(FaultKind::Cancelled, "the client cancelled the call")
+    }
+
     pub fn denied(message: impl Into<String>) -> Self {
         Self::new(FaultKind::Denied, message)
     }

@@ -4,8 +4,11 @@ use std::borrow::Cow;
 use std::fmt;
 
 use bytestring::ByteString;
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
+
+/// Splitting an object takes several times the size of its smallest members.
+const MAX_MEMBERS: usize = 65_536;
 
 /// The text of one valid JSON value. A clone or a member shares its buffer.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -79,13 +82,13 @@ impl Json {
     }
 
     pub fn items(&self) -> Option<Vec<Json>> {
-        let items: Vec<&RawValue> = serde_json::from_str(self.text()).ok()?;
-        Some(
-            items
-                .iter()
-                .map(|item| Self(self.0.slice_ref(item.get())))
-                .collect(),
-        )
+        self.first_items(usize::MAX)
+    }
+
+    pub fn first_items(&self, count: usize) -> Option<Vec<Json>> {
+        serde_json::Deserializer::from_str(self.text())
+            .deserialize_seq(Items(&self.0, count))
+            .ok()
     }
 }
 
@@ -290,8 +293,33 @@ impl<'text> Visitor<'text> for Members<'text> {
         let share = |raw: &RawValue| Json(self.0.slice_ref(raw.get()));
         let mut members = Vec::with_capacity(4);
         while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
+            if members.len() == MAX_MEMBERS {
+                return Err(serde::de::Error::custom(format!(
+                    "an object has over {MAX_MEMBERS} members"
+                )));
+            }
             members.push((share(key), share(value)));
         }
         Ok(members)
+    }
+}
+
+struct Items<'text>(&'text ByteString, usize);
+
+impl<'text> Visitor<'text> for Items<'text> {
+    type Value = Vec<Json>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an array")
+    }
+
+    fn visit_seq<A: SeqAccess<'text>>(self, mut array: A) -> Result<Self::Value, A::Error> {
+        let mut items = Vec::new();
+        while let Some(item) = array.next_element::<&RawValue>()? {
+            if items.len() < self.1 {
+                items.push(Json(self.0.slice_ref(item.get())));
+            }
+        }
+        Ok(items)
     }
 }

@@ -78,6 +78,9 @@ impl Message {
         match Object::parse(text.clone()) {
             Ok(envelope) => Self::from_envelope(envelope),
             Err(_) => match Json::new(text) {
+                Ok(value) if value.is_object() => {
+                    Err(Malformed::invalid(None, "it has too many members"))
+                }
                 Ok(_) => Err(Malformed::invalid(None, "a message is a JSON object")),
                 Err(error) => Err(Malformed::unparsable(error)),
             },
@@ -85,11 +88,11 @@ impl Message {
     }
 
     /// The messages of a batch, which revision 2025-03-26 allows. `None` if `bytes` is no array.
-    pub fn parse_batch(bytes: &Bytes) -> Option<Vec<Result<Self, Malformed>>> {
+    pub fn parse_batch(bytes: &Bytes, at_most: usize) -> Option<Vec<Result<Self, Malformed>>> {
         bytes.trim_ascii_start().starts_with(b"[").then_some(())?;
         let items = Json::new(ByteString::try_from(bytes.clone()).ok()?)
             .ok()?
-            .items()?;
+            .first_items(at_most)?;
         Some(
             items
                 .iter()
@@ -134,9 +137,11 @@ impl Message {
         };
         let params = match params {
             None => Object::new(),
-            Some(params) if params.text().starts_with(['{', '[', 'n']) => {
-                params.object().unwrap_or_else(|| Object::opaque(params))
-            }
+            Some(params) if params.is_object() => match params.object() {
+                Some(params) => params,
+                None => return Err(Malformed::invalid(id, "`params` has too many members")),
+            },
+            Some(params) if params.text().starts_with(['[', 'n']) => Object::opaque(params),
             Some(_) => {
                 return Err(Malformed::invalid(
                     id,

@@ -1,5 +1,6 @@
 //! Who a call belongs to.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -8,6 +9,9 @@ use parking_lot::Mutex;
 
 use crate::rpc::protocol::{Era, LogLevel};
 use crate::rpc::{Json, Object, Request, Sink};
+
+const MAX_EARLY_CANCELLATIONS: usize = 64;
+const MAX_CANCELLED_ID_BYTES: usize = 256;
 
 /// Names an authenticated caller. Two identities never share a process or a session.
 pub type Identity = Arc<str>;
@@ -23,6 +27,8 @@ pub struct Client {
     log_level: Mutex<Option<LogLevel>>,
     /// For messages that belong to no call: the GET stream, or `subscriptions/listen`.
     stream: Mutex<Sink>,
+    /// Calls that were cancelled while their server was starting, oldest first.
+    cancelled: Mutex<VecDeque<Json>>,
 }
 
 impl Client {
@@ -36,6 +42,7 @@ impl Client {
             info,
             log_level: Mutex::default(),
             stream: Mutex::default(),
+            cancelled: Mutex::default(),
         })
     }
 
@@ -65,6 +72,18 @@ impl Client {
             }
             None => self.era == Era::Handshake,
         }
+    }
+
+    pub(super) fn note_cancelled(&self, id: &Json) {
+        let mut cancelled = self.cancelled.lock();
+        if cancelled.len() == MAX_EARLY_CANCELLATIONS {
+            cancelled.pop_front();
+        }
+        cancelled.extend((id.text().len() <= MAX_CANCELLED_ID_BYTES).then(|| id.detached()));
+    }
+
+    pub(super) fn has_cancelled(&self, id: &Json) -> bool {
+        self.cancelled.lock().contains(id)
     }
 
     pub fn stream(&self) -> Sink {

@@ -68,6 +68,7 @@ impl Connection {
             wire: &self.wire,
             number,
             cancel: self.cancels(&call, era),
+            is_over: false,
         };
         let outgoing = Outgoing {
             number,
@@ -97,7 +98,7 @@ impl Connection {
                 return Err(Fault::new(FaultKind::Timeout, reason).into());
             }
         };
-        in_flight.cancel = false;
+        in_flight.is_over = true;
         if outcome.is_ok() && call.request.method == "tools/call" {
             self.ran_a_tool.store(true, Ordering::Relaxed);
         }
@@ -121,11 +122,15 @@ struct InFlight<'wire> {
     wire: &'wire Arc<Wire>,
     number: u64,
     cancel: bool,
+    is_over: bool,
 }
 
 impl Drop for InFlight<'_> {
     fn drop(&mut self) {
-        if self.wire.router.forget(self.number) && self.cancel && !self.wire.broken.initialized() {
+        let router = &self.wire.router;
+        if self.is_over {
+            router.forget(self.number);
+        } else if router.abandon(self.number) && self.cancel && !self.wire.broken.initialized() {
             self.wire.abandon(self.number);
         }
     }

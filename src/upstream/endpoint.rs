@@ -1,5 +1,6 @@
 //! What every link to one server shares: its config, its health and how it turned out to speak.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -29,6 +30,8 @@ pub(super) struct Endpoint {
     pub enclaves: Vec<Identity>,
     /// Set by the first greeting that succeeds.
     pub dialect: OnceLock<Dialect>,
+    /// An older process died when it was sent `server/discover`, so no other is sent it.
+    pub exits_on_probe: AtomicBool,
     pub health: watch::Sender<Health>,
     pub closing: CancellationToken,
     /// Work that shutdown waits for: ending processes and sessions.
@@ -84,6 +87,7 @@ impl Endpoint {
                 .map(|(index, _)| agent_name(index).into())
                 .collect(),
             dialect: OnceLock::new(),
+            exits_on_probe: AtomicBool::new(false),
             health: watch::Sender::new(Health::Stopped),
             closing: CancellationToken::new(),
             cleanup: TaskTracker::new(),

@@ -5,6 +5,7 @@
 //! has to answer it with an error.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use ::http::StatusCode;
@@ -152,8 +153,10 @@ impl Link {
     }
 
     async fn probe(&self, connection: &Connection) -> Result<Option<Object>, Fault> {
+        let exits_on_probe = &self.router.endpoint.exits_on_probe;
         let timeout = match connection.wire.carrier {
             Carrier::Sse(_) => return Ok(None),
+            Carrier::Stdio(_) if exits_on_probe.load(Ordering::Relaxed) => return Ok(None),
             Carrier::Stdio(_) => PROBE_TIMEOUT,
             Carrier::Streamable(_) => self.router.endpoint.tool_timeout,
         };
@@ -177,6 +180,12 @@ impl Link {
             Err(WireError::Refused(status, _))
                 if may_be_dialect(status) || status == StatusCode::INTERNAL_SERVER_ERROR =>
             {
+                Ok(None)
+            }
+            Err(WireError::Failed(_))
+                if connection.is_broken() && connection.greeting.is_some() =>
+            {
+                exits_on_probe.store(true, Ordering::Relaxed);
                 Ok(None)
             }
             Err(WireError::Failed(fault)) if fault.kind == FaultKind::Timeout => Ok(None),

@@ -102,6 +102,21 @@ impl Link {
         }
     }
 
+    /// Fails if `call` was cancelled while it waited, when the router did not know it yet.
+    pub(super) async fn connection_for(
+        self: &Arc<Self>,
+        call: &Call,
+    ) -> Result<Arc<Connection>, Fault> {
+        if let Some(connection) = self.live() {
+            return Ok(connection);
+        }
+        let connection = self.connection().await?;
+        if call.client.has_cancelled(&call.request.id) {
+            return Err(Fault::cancelled());
+        }
+        Ok(connection)
+    }
+
     /// The attempt that all waiting callers share. It goes on even if they all leave.
     fn attempt(self: &Arc<Self>) -> Result<Attempt, Fault> {
         let endpoint = &self.router.endpoint;
@@ -173,6 +188,7 @@ impl Link {
         match &opened {
             Ok(connection) => {
                 state.live = Some(connection.clone());
+                self.router.forget_abandoned();
                 self.router.catalog.invalidate();
                 endpoint.mark_running();
                 if let Some(interval) = endpoint
@@ -247,7 +263,7 @@ impl Link {
             (call.request.method != "subscriptions/listen").then_some(endpoint.tool_timeout);
         let mut may_retry = true;
         loop {
-            let connection = self.connection().await?;
+            let connection = self.connection_for(&call).await?;
             match connection.exchange(call.clone(), era, timeout).await {
                 Ok(response) => {
                     endpoint.mark_running();

@@ -26,10 +26,10 @@ async function httpServer(t, era) {
 
 const TRANSPORTS = { HTTP: httpServer, stdio: (_, era) => commandServer("--era", era) };
 
-async function throughGateway(t, server, revision, only) {
+async function throughGateway(t, server, revision) {
   // The suite cannot send a key.
   const gateway = await startGateway(t, { mcpServers: { server } }, { args: ["--no-auth", "--allow-command"] });
-  return runSuite(gateway.servers.server.url, revision, only);
+  return runSuite(gateway.servers.server.url, revision);
 }
 
 for (const { revision, required, era, otherEra, unbridgeable } of REVISIONS) {
@@ -51,14 +51,6 @@ for (const { revision, required, era, otherEra, unbridgeable } of REVISIONS) {
       await t.test(`only what cannot be bridged is lost with a ${otherEra} server over ${transport}`, async (t) => {
         const config = await server(t, otherEra);
         const results = await throughGateway(t, config, revision);
-        if (transport === "stdio" && otherEra === "handshake") {
-          // The suite leaves calls waiting for input. On a shared process, a later request for input could
-          // then be theirs and is refused, so these scenarios get a process each.
-          for (const scenario of Object.keys(failures(results, passing))) {
-            if (!scenario.startsWith("input-required-")) continue;
-            results.set(scenario, (await throughGateway(t, config, revision, scenario)).get(scenario));
-          }
-        }
         const lost = failures(results, passing);
         assert.deepEqual(Object.keys(lost).sort(), Object.keys(unbridgeable).sort(), JSON.stringify(lost, null, 2));
       });

@@ -325,3 +325,32 @@ async fn each_scheme_goes_through_its_proxy_and_loopback_through_none() {
     assert_contains(&forwarder.heads()[0], "POST http://mcp.invalid/mcp ");
     assert_eq!(near.messages("tools/call").len(), 1);
 }
+
+#[tokio::test]
+async fn a_tools_own_complaint_about_a_session_id_is_not_a_lost_session() {
+    let (upstream, gateway) = serving(Flavour::Json).await;
+    let client = gateway.client("web").await;
+    let error = json!({"jsonrpc": "2.0", "id": 2, "error": {"code": -32000, "message": "no such session id"}});
+    upstream.intercept_next(
+        "tools/call",
+        respond(400, "application/json", &error.to_string()),
+    );
+
+    let error = client.try_call("count", json!({})).await.unwrap_err();
+
+    assert_eq!(error.message, "no such session id");
+    assert_eq!(upstream.messages("tools/call").len(), 1);
+}
+
+#[tokio::test]
+async fn a_key_in_the_urls_path_stays_out_of_errors_and_logs() {
+    let upstream = Upstream::start().await;
+    upstream.intercept(|_| Some(Override::HangUp));
+    let url = format!("{}/short-key", upstream.config()["url"].as_str().unwrap());
+    let gateway = Gateway::serving(json!({"web": {"type": "http", "url": url}})).await;
+
+    let health = gateway.health().await.to_string();
+
+    assert_contains(&health, "hung up");
+    assert_lacks(health + &gateway.stderr(), "short-key");
+}

@@ -13,7 +13,7 @@ use crate::server::reply::{self, Reply};
 use crate::server::session::Session;
 use crate::upstream::Call;
 
-const MAX_BATCH: usize = 100;
+pub(super) const MAX_BATCH: usize = 100;
 
 pub(super) async fn post(
     visit: Visit,

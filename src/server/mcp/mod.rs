@@ -71,6 +71,11 @@ impl Visit {
         if method == "ping" {
             return Ok(Response::ok(Json::EMPTY));
         }
+        if method == "resources/subscribe" && session.is_none() {
+            return Err(Fault::invalid_params(
+                "a subscription needs a session; send `initialize` first",
+            ));
+        }
         let lifecycle = &self.gateway.lifecycle;
         if method == "subscriptions/listen" && call.client.era == Era::Stateless {
             let farewell = standing::end_of_subscription(&call.request);

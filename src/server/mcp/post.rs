@@ -35,7 +35,7 @@ pub(in crate::server) async fn post(
             return reply::problem(StatusCode::REQUEST_TIMEOUT, &message);
         }
     };
-    if let Some(messages) = Message::parse_batch(&bytes) {
+    if let Some(messages) = Message::parse_batch(&bytes, batch::MAX_BATCH + 1) {
         return Box::pin(batch::post(visit, headers, messages)).await;
     }
     let message = match Message::parse(bytes) {

@@ -15,7 +15,7 @@ use super::backend::Backend;
 use super::mcp::Visit;
 use super::pipeline;
 use crate::rpc::protocol::{self, Era, HANDSHAKE_VERSIONS, LogLevel};
-use crate::rpc::{Fault, Json, Object, Outcome, Response};
+use crate::rpc::{Fault, FaultKind, Json, Object, Outcome, Response};
 use crate::upstream::{self, Call};
 
 const SEPARATOR: &str = "___";
@@ -106,6 +106,7 @@ async fn first_to_answer(visit: &Visit, call: Call, otherwise: Fault) -> Outcome
         }
         match tokio::time::timeout(STRAGGLER_WAIT, asked.next()).await {
             Ok(Some(Ok(response))) if response.body.is_ok() => return Ok(response),
+            Ok(Some(Err(fault))) if fault.kind == FaultKind::Cancelled => return Err(fault),
             Ok(None) => return Err(otherwise),
             _ => {}
         }

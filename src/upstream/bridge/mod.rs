@@ -19,7 +19,7 @@ use crate::rpc::{Fault, Message, Notification, Outcome};
 impl Link {
     /// Gives the answer in the client's era. Its id is not yet the client's.
     pub async fn call(self: &Arc<Self>, call: Call) -> Outcome {
-        let connection = self.connection().await?;
+        let connection = self.connection_for(&call).await?;
         match call.client.era {
             Era::Handshake if session::concerns(&call.request.method) => {
                 Box::pin(session::call(self, &connection, call)).await
@@ -31,6 +31,12 @@ impl Link {
             Era::Handshake => Box::pin(to_stateless::call(self, call)).await,
             Era::Stateless => {
                 let is_native = self.discovery(&connection).await?.is_some();
+                // The probe may have been the end of it.
+                let connection = if connection.is_broken() {
+                    self.connection().await?
+                } else {
+                    connection
+                };
                 // A server that gets the headers checks them itself.
                 if !(is_native && self.router.endpoint.is_http()) {
                     self.check_mirrors(&call).await?;
@@ -80,6 +86,11 @@ impl Link {
     /// Passes on a client's notification. A server that is not running is not started for it.
     pub async fn notify(&self, client: &Arc<Client>, mut notification: Notification) {
         let Some(connection) = self.live() else {
+            if let ("notifications/cancelled", Some(id)) =
+                (&*notification.method, notification.params.get("requestId"))
+            {
+                client.note_cancelled(id);
+            }
             return;
         };
         let wire = &connection.wire;

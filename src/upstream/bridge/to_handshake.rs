@@ -3,10 +3,11 @@
 //! Such a server asks for input in the middle of a call. The call is parked, the client gets an
 //! input-required result, and its retry takes the call up again.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
+use tokio::sync::oneshot;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::rpc::protocol::{self, Era, meta};
@@ -26,18 +27,23 @@ const INPUT_KEY: &str = "input";
 pub struct Parked(Mutex<HashMap<String, ParkedCall>>);
 
 struct ParkedCall {
-    running: Running,
+    subject: Subject,
     ask: Box<Ask>,
-    _expiry: AbortOnDropHandle<()>,
+    /// Dropping it makes the keeper give the call back.
+    resume: oneshot::Sender<()>,
+    keeper: AbortOnDropHandle<Option<Running>>,
 }
+
+/// The method and target, which a retry must repeat.
+type Subject = (String, Option<String>);
 
 struct Running {
     exchange: Exchange,
-    /// The method and target, which a retry must repeat.
-    subject: (String, Option<String>),
+    /// What came while the call was parked: further requests, and its end.
+    backlog: VecDeque<Step>,
 }
 
-fn subject(request: &Request) -> (String, Option<String>) {
+fn subject(request: &Request) -> Subject {
     (
         request.method.to_string(),
         request.target().map(String::from),
@@ -96,17 +102,28 @@ async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
     let is_retry = state.is_some() || answer.is_some();
     let mut running = if is_retry && protocol::takes_input(&call.request.method) {
         let state = state.and_then(Json::string).unwrap_or_default();
-        let parked = link.parked.take(&state, &call.request)?;
+        let ParkedCall {
+            ask,
+            resume,
+            keeper,
+            ..
+        } = link.parked.take(&state, &call.request)?;
+        drop(resume);
+        let running = keeper.await.ok().flatten().ok_or_else(unknown_state)?;
         let Some(answer) = answer else {
-            return park(link, parked.running, parked.ask);
+            return park(link, &call.request, running, ask);
         };
-        let _ = parked.ask.answer.send(Response::ok(answer));
-        parked.running
+        let _ = ask.answer.send(Response::ok(answer));
+        running
     } else {
         start(link, connection, call.clone()).await
     };
     loop {
-        match running.exchange.step().await {
+        let step = match running.backlog.pop_front() {
+            Some(step) => step,
+            None => running.exchange.step().await,
+        };
+        match step {
             Step::Done(outcome) => return outcome,
             Step::Event(Event::Notify(mut notification)) => {
                 if notification.method == "notifications/progress" {
@@ -126,7 +143,7 @@ async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
                     if !call.client.supports(needed) {
                         return Err(missing_capability(needed));
                     }
-                    return park(link, running, ask);
+                    return park(link, &call.request, running, ask);
                 }
                 // 2026-07-28 has no way to put it to the client. Dropping it tells the server.
                 _ => {}
@@ -159,12 +176,15 @@ async fn start(link: &Arc<Link>, connection: &Connection, mut call: Call) -> Run
             fields.remove(key);
         }
     });
-    let (link, subject) = (link.clone(), subject(&call.request));
+    let link = link.clone();
     let exchange =
         Exchange::start(
             |sink| async move { link.send(Call { sink, ..call }, Era::Handshake).await },
         );
-    Running { exchange, subject }
+    Running {
+        exchange,
+        backlog: VecDeque::new(),
+    }
 }
 
 fn missing_capability(needed: &str) -> Fault {
@@ -176,7 +196,7 @@ fn missing_capability(needed: &str) -> Fault {
     .with_data(Object::new().with("requiredCapabilities", required))
 }
 
-fn park(link: &Arc<Link>, running: Running, ask: Box<Ask>) -> Outcome {
+fn park(link: &Arc<Link>, request: &Request, running: Running, ask: Box<Ask>) -> Outcome {
     let mut parked = link.parked.0.lock();
     if parked.len() >= MAX_PARKED_CALLS {
         return Err(Fault::unavailable(format!(
@@ -193,23 +213,52 @@ fn park(link: &Arc<Link>, running: Running, ask: Box<Ask>) -> Outcome {
         .with("resultType", "input_required")
         .with("inputRequests", Object::new().with(INPUT_KEY, input))
         .with("requestState", &*state);
-    let _expiry = AbortOnDropHandle::new(tokio::spawn(expire(Arc::downgrade(link), state.clone())));
+    let (resume, resumed) = oneshot::channel();
+    let keeper = AbortOnDropHandle::new(tokio::spawn(keep(
+        Arc::downgrade(link),
+        state.clone(),
+        running,
+        resumed,
+    )));
     parked.insert(
         state,
         ParkedCall {
-            running,
+            subject: subject(request),
             ask,
-            _expiry,
+            resume,
+            keeper,
         },
     );
     Ok(Response::ok(result))
 }
 
-async fn expire(link: Weak<Link>, state: String) {
-    tokio::time::sleep(Ask::TIME_TO_ANSWER).await;
-    let _expired = link
-        .upgrade()
-        .and_then(|link| link.parked.0.lock().remove(&state));
+/// Reads on while the call is parked, so that what the server says meanwhile holds up nobody.
+async fn keep(
+    link: Weak<Link>,
+    state: String,
+    mut running: Running,
+    mut resumed: oneshot::Receiver<()>,
+) -> Option<Running> {
+    let mut expiry = std::pin::pin!(tokio::time::sleep(Ask::TIME_TO_ANSWER));
+    loop {
+        tokio::select! {
+            _ = &mut resumed => return Some(running),
+            () = &mut expiry => break,
+            step = running.exchange.step() => {
+                if !matches!(step, Step::Event(Event::Notify(_))) {
+                    running.backlog.push_back(step);
+                }
+            }
+        }
+    }
+    link.upgrade()?.parked.0.lock().remove(&state);
+    None
+}
+
+fn unknown_state() -> Fault {
+    Fault::invalid_params(
+        "`requestState` is missing, unknown, used, expired or another request's; call again without it",
+    )
 }
 
 impl Parked {
@@ -217,9 +266,10 @@ impl Parked {
         let mut parked = self.0.lock();
         let is_same = parked
             .get(state)
-            .is_some_and(|call| call.running.subject == subject(retry));
-        is_same.then(|| parked.remove(state)).flatten().ok_or_else(|| {
-            Fault::invalid_params("`requestState` is missing, unknown, used, expired or another request's; call again without it and without `inputResponses`")
-        })
+            .is_some_and(|call| call.subject == subject(retry));
+        is_same
+            .then(|| parked.remove(state))
+            .flatten()
+            .ok_or_else(unknown_state)
     }
 }

@@ -11,7 +11,7 @@ use crate::credentials::Credential;
 use crate::net::dial::Dialer;
 use crate::net::pool::{Pool, PooledResponse, SendError};
 use crate::net::{body, printable};
-use crate::rpc::{Fault, Frame, Message, Response};
+use crate::rpc::{Fault, Frame, Json, Message, Response};
 use crate::upstream::wire::WireError;
 
 const MAX_REDIRECTS: usize = 5;
@@ -235,19 +235,19 @@ impl Refusal {
     }
 
     /// The specification says 404, whatever the wording. Servers built on the TypeScript SDK's
-    /// examples say 400, and name the session in an error that belongs to no request.
+    /// examples say 400 in set words, or name the session in an error that belongs to no request.
+    /// Any other error may come from a tool that ran.
     pub fn lost_the_session(&self) -> bool {
-        let names_session = || {
-            String::from_utf8_lossy(&self.body)
+        let names_session = || match self.rpc_error().filter(|error| error.id != Json::NULL) {
+            Some(error) => error
+                .error_message()
+                .is_some_and(|said| said.starts_with("Bad Request: No valid session ID")),
+            None => String::from_utf8_lossy(&self.body)
                 .to_lowercase()
-                .contains("session id")
-        };
-        let is_transport_error = || {
-            self.rpc_error()
-                .is_none_or(|error| matches!(error.error_code(), Some(-32000 | -32600)))
+                .contains("session id"),
         };
         self.status == StatusCode::NOT_FOUND
-            || (self.status == StatusCode::BAD_REQUEST && names_session() && is_transport_error())
+            || (self.status == StatusCode::BAD_REQUEST && names_session())
     }
 
     pub fn rpc_error(&self) -> Option<Response> {

@@ -67,6 +67,8 @@ impl Router {
             Ok(addressee) => addressee,
             Err(fault) => return refuse(wire, request, &fault),
         };
+        call.into_iter()
+            .for_each(|number| self.mark_asking(number, true));
         let server_id = request.id.detached();
         let (ask, answered) = Ask::new(request);
         let (_wanted, withdrawn) = oneshot::channel();
@@ -141,6 +143,8 @@ impl Router {
             .lock()
             .remove(server_id)
             .and_then(|ask| ask.call);
+        call.into_iter()
+            .for_each(|number| self.mark_asking(number, false));
         let calls = self.calls.lock();
         let mut answered = self.asks.answered.lock();
         answered.extend(call.map(|number| (number, Instant::now())));

@@ -117,7 +117,7 @@ impl Router {
             "notifications/cancelled" => self.withdraw(notification).await,
             "notifications/progress" if self.owner.is_none() => {
                 let call = params.get(meta::PROGRESS_TOKEN).and_then(number_of);
-                if let Some(call) = call.and_then(|number| self.recipient(number))
+                if let Some(call) = call.and_then(|number| self.progress_recipient(number))
                     && let Some(token) = &call.progress_token
                 {
                     params.set(meta::PROGRESS_TOKEN, token.clone());

@@ -7,8 +7,9 @@ mod asks;
 mod incoming;
 mod muted;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -18,7 +19,13 @@ use super::catalog::CatalogCache;
 use super::endpoint::Endpoint;
 use super::{Call, Client};
 use crate::rpc::protocol::{Era, meta};
-use crate::rpc::{Fault, FaultKind, Json, Object, Outcome, Request, Sink};
+use crate::rpc::{Fault, Json, Object, Outcome, Request, Sink};
+
+/// How long a server may go on working on a call that was cancelled or timed out.
+const WIND_DOWN: Duration = Duration::from_secs(5);
+/// Past these, the oldest is forgotten.
+const MAX_ABANDONED: usize = 4096;
+const MAX_TASKS: usize = 1024;
 
 pub(super) struct Router {
     pub endpoint: Arc<Endpoint>,
@@ -34,6 +41,10 @@ pub(super) struct Router {
 struct Calls {
     last_number: u64,
     pending: HashMap<u64, Pending>,
+    /// Whose each call was, and when it was given up. It may still be what makes the server speak.
+    abandoned: BTreeMap<u64, (u64, Instant)>,
+    /// Calls that were answered with a task, whose progress goes on.
+    tasks: BTreeMap<u64, Recipient>,
 }
 
 struct Pending {
@@ -42,6 +53,9 @@ struct Pending {
     era: Era,
     /// False for lists and the like, which do not make a server log or ask.
     does_work: bool,
+    /// The number of the newest call when this one last asked its client something.
+    asked_after: Option<u64>,
+    starts_task: bool,
     answer: oneshot::Sender<Outcome>,
 }
 
@@ -88,6 +102,8 @@ impl Router {
         ];
         let (answer, answered) = oneshot::channel();
         let pending = Pending {
+            asked_after: None,
+            starts_task: request.params.get("task").is_some(),
             does_work: !request.method.ends_with("/list") && !idle.contains(&&*request.method),
             recipient: Recipient {
                 number,
@@ -103,15 +119,21 @@ impl Router {
         (number, answered)
     }
 
-    /// Whether the call was still waiting for its answer.
-    pub fn forget(&self, number: u64) -> bool {
-        self.calls.lock().pending.remove(&number).is_some()
+    /// Stops expecting an answer, because the wire gave one or failed.
+    pub fn forget(&self, number: u64) {
+        self.calls.lock().finish(number);
+    }
+
+    /// Gives up on a call, and says whether it was still waiting for its answer.
+    pub fn abandon(&self, number: u64) -> bool {
+        self.calls.lock().abandon(number).is_some()
     }
 
     fn settle(&self, number: u64, outcome: Outcome) {
-        let pending = self.calls.lock().pending.remove(&number);
-        if let Some(pending) = pending {
-            let _ = pending.answer.send(outcome);
+        let mut calls = self.calls.lock();
+        calls.abandoned.remove(&number);
+        if let Some(answer) = calls.finish(number) {
+            let _ = answer.send(outcome);
         }
     }
 
@@ -135,25 +157,28 @@ impl Router {
         }
     }
 
+    /// The process that ran them is gone.
+    pub fn forget_abandoned(&self) {
+        self.calls.lock().abandoned.clear();
+    }
+
     /// Ends `client`'s call with that id, and gives the number that the server knows it by.
     pub fn cancel(&self, client: &Client, id: &Json) -> Option<u64> {
         let is_meant = |call: &&Recipient| call.client.id == client.id && call.id == *id;
-        let calls = self.calls.lock();
+        let mut calls = self.calls.lock();
         let number = calls
             .pending
             .values()
             .map(|pending| &pending.recipient)
             .find(is_meant)?
             .number;
-        drop(calls);
-        self.settle(
-            number,
-            Err(Fault::new(
-                FaultKind::Cancelled,
-                "the client cancelled the call",
-            )),
-        );
+        let _ = calls.abandon(number)?.answer.send(Err(Fault::cancelled()));
         Some(number)
+    }
+
+    fn progress_recipient(&self, number: u64) -> Option<Recipient> {
+        self.recipient(number)
+            .or_else(|| self.calls.lock().tasks.get(&number).cloned())
     }
 
     fn recipient(&self, number: u64) -> Option<Recipient> {
@@ -163,20 +188,92 @@ impl Router {
     /// The call that made the server send something which names no call.
     fn cause(&self, could_have: impl Fn(&Pending) -> bool) -> Cause {
         let calls = self.calls.lock();
-        let candidates = calls
-            .pending
+        let candidates = || {
+            calls
+                .pending
+                .values()
+                .filter(|call| call.does_work && could_have(call))
+        };
+        let newest = candidates()
+            .map(|call| &call.recipient)
+            .max_by_key(|call| call.number);
+        let mut winding_down = calls
+            .abandoned
             .values()
-            .filter(|call| call.does_work && could_have(call));
-        let mut newest: Option<&Recipient> = None;
-        for Pending { recipient, .. } in candidates {
-            match newest {
-                Some(other) if other.client.id != recipient.client.id => return Cause::Unknowable,
-                Some(other) if other.number > recipient.number => {}
-                _ => newest = Some(recipient),
-            }
+            .filter(|(_, since)| since.elapsed() < WIND_DOWN);
+        let Some(newest) = newest else {
+            return winding_down
+                .next()
+                .map_or(Cause::NoCall, |_| Cause::Unknowable);
+        };
+        // A 2026-07-28 client need never answer. A call that was already waiting for one is blocked.
+        let is_parked = |call: &Pending| {
+            call.recipient.client.era == Era::Stateless
+                && call.asked_after.is_some_and(|then| then < newest.number)
+        };
+        let running = candidates()
+            .filter(|call| !is_parked(call))
+            .map(|call| call.recipient.client.id);
+        match running
+            .chain(winding_down.map(|(client, _)| *client))
+            .all(|client| client == newest.client.id)
+        {
+            true => Cause::Call(newest.clone()),
+            false => Cause::Unknowable,
         }
-        newest.cloned().map_or(Cause::NoCall, Cause::Call)
     }
+
+    /// Notes that a call now waits for its client, or with `false` that it runs again.
+    fn mark_asking(&self, number: u64, is_asking: bool) {
+        let calls = &mut *self.calls.lock();
+        if let Some(pending) = calls.pending.get_mut(&number) {
+            pending.asked_after = is_asking.then_some(calls.last_number);
+        }
+    }
+}
+
+impl Calls {
+    fn finish(&mut self, number: u64) -> Option<oneshot::Sender<Outcome>> {
+        let Pending {
+            recipient,
+            starts_task,
+            answer,
+            ..
+        } = self.pending.remove(&number)?;
+        if let Some(token) = recipient.progress_token.as_ref().filter(|_| starts_task) {
+            let progress_token = Some(token.detached());
+            let later = Recipient {
+                sink: Sink::default(),
+                id: Json::NULL,
+                progress_token,
+                ..recipient
+            };
+            insert_bounded(&mut self.tasks, MAX_TASKS, number, later);
+        }
+        Some(answer)
+    }
+
+    fn abandon(&mut self, number: u64) -> Option<Pending> {
+        let pending = self.pending.remove(&number)?;
+        if pending.does_work && pending.asked_after.is_none() {
+            self.abandoned
+                .retain(|_, (_, since)| since.elapsed() < WIND_DOWN);
+            insert_bounded(
+                &mut self.abandoned,
+                MAX_ABANDONED,
+                number,
+                (pending.recipient.client.id, Instant::now()),
+            );
+        }
+        Some(pending)
+    }
+}
+
+fn insert_bounded<T>(map: &mut BTreeMap<u64, T>, limit: usize, number: u64, value: T) {
+    if map.len() >= limit {
+        map.pop_first();
+    }
+    map.insert(number, value);
 }
 
 struct Registered<'router>(&'router Router, u64);

@@ -13,9 +13,9 @@ export function requiredScenarios(revision) {
 }
 
 /** Runs a revision's scenarios, scored or not, or `only` one. Gives each scenario's checks, by its name. */
-export async function runSuite(url, revision, only) {
+export async function runSuite(url, revision) {
   const directory = scratch();
-  const selection = only ? ["--scenario", only, "--spec-version", revision] : ["--requirements", revision];
+  const selection = ["--requirements", revision];
   const args = ["server", "--url", url, ...selection, "--output-dir", directory];
   const { code, output } = await run(process.execPath, [join(suite, "dist/index.js"), ...args]);
   assert.ok(code !== null, `the suite did not finish\n${output}`);
