@@ -70,12 +70,22 @@ pub fn hide(value: &str) {
         quoted[1..quoted.len() - 1].to_owned()
     };
     // A tool's result is often JSON inside a JSON string.
-    let (once, twice) = (escape(value), escape(&escape(value)));
+    let once = escape(value);
+    // Go also escapes HTML's characters, and PHP the slash.
+    let by_go = once
+        .replace('&', "\\u0026")
+        .replace('<', "\\u003c")
+        .replace('>', "\\u003e");
+    let escaped = [once.replace('/', "\\/"), by_go, once];
+    let twice = escaped.each_ref().map(|form| escape(form));
     let without_scheme = ["Bearer ", "Basic ", "token "]
         .iter()
         .filter_map(|scheme| value.strip_prefix(scheme));
-    let forms = [value, &once, &twice]
-        .into_iter()
+    let forms = escaped
+        .iter()
+        .chain(&twice)
+        .map(String::as_str)
+        .chain([value])
         .chain(value.lines())
         .chain(without_scheme);
     let mut hidden = HIDDEN.write();
@@ -135,6 +145,11 @@ mod tests {
     fn a_registered_secret_is_hidden_in_each_form() {
         hide("Bearer quo\"ted-value");
         hide("first-line\nsecond-line");
+        hide("a&b/c-secret");
+        assert_eq!(
+            redact(r"a\u0026b/c-secret a&b\/c-secret"),
+            "[REDACTED] [REDACTED]"
+        );
         assert_eq!(redact("a quo\"ted-value b"), "a [REDACTED] b");
         assert_eq!(redact(r#""Bearer quo\"ted-value""#), r#""[REDACTED]""#);
         assert_eq!(redact("saw second-line"), "saw [REDACTED]");

@@ -65,6 +65,8 @@ impl Malformed {
     }
 }
 
+/// Further messages in one batch from a server are dropped.
+const MAX_SERVER_BATCH: usize = 10_000;
 const ENVELOPE: [&str; 6] = ["jsonrpc", "id", "method", "params", "result", "error"];
 
 fn is_id(id: &Json) -> bool {
@@ -103,7 +105,7 @@ impl Message {
 
     /// The one message in `bytes`, or each of a batch.
     pub fn parse_each(bytes: Bytes) -> impl Iterator<Item = Result<Self, Malformed>> {
-        let batch = Self::parse_batch(&bytes).filter(|batch| !batch.is_empty());
+        let batch = Self::parse_batch(&bytes, MAX_SERVER_BATCH).filter(|batch| !batch.is_empty());
         let single = batch.is_none().then(|| Self::parse(bytes));
         single.into_iter().chain(batch.into_iter().flatten())
     }

@@ -12,7 +12,7 @@ export function requiredScenarios(revision) {
   return [...list.matchAll(/^ {2}- (\S+)/gm)].map(([, scenario]) => scenario);
 }
 
-/** Runs a revision's scenarios, scored or not, or `only` one. Gives each scenario's checks, by its name. */
+/** Runs a revision's scenarios, scored or not. Gives each scenario's checks, by its name. */
 export async function runSuite(url, revision) {
   const directory = scratch();
   const selection = ["--requirements", revision];
