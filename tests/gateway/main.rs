@@ -15,6 +15,7 @@ mod demo;
 mod features;
 mod fidelity;
 mod filters;
+mod guards;
 mod hosts;
 mod http_upstreams;
 mod incumbent;

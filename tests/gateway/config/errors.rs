@@ -277,7 +277,7 @@ fn what_would_not_be_enforced_validates_but_does_not_start() {
     let wasm = json!({ "mcpServers": { "s": { "container": "i" } }, "guards": { "g": { "type": "wasm" } } });
     let azure = http(json!({ "auth": { "type": "github-oidc", "provider": "azure" } }));
     for (config, path) in [
-        (wasm.to_string(), "guards"),
+        (wasm.to_string(), "guards.g"),
         (azure, "mcpServers.s.auth.provider"),
         (
             with_server(json!({ "command": "npx" })),
