@@ -5,7 +5,7 @@
 install_system_packages() {
   local entry missing=() sudo=()
   # COMMAND:PACKAGE
-  for entry in curl:curl jq:jq podman:podman runc:runc; do
+  for entry in curl:curl docker:docker.io jq:jq podman:podman runc:runc; do
     command -v "${entry%:*}" >/dev/null || missing+=("${entry#*:}")
   done
   ((${#missing[@]})) || return 0

@@ -28,11 +28,13 @@ rules:
       - binary-release.yml:111
   secrets-inherit:
     ignore:
-      # The called workflow is our own action-release.yml, which reads no secret.
+      # The called workflows are our own action-release.yml and image-release.yml, which read no secret.
       - binary-release.yml:310
+      - binary-release.yml:321
   self-repository:
     ignore:
       # dist 0.33 writes `./`. For a reusable workflow that is the same commit.
       - binary-release.yml:310
+      - binary-release.yml:321
       # It tests the checkout that it has just built.
       - self-test.yml

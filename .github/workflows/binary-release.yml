@@ -313,3 +313,15 @@ jobs:
     secrets: inherit
     permissions:
       "contents": "write"
+
+  custom-image-release:
+    needs:
+      - plan
+      - announce
+    uses: ./.github/workflows/image-release.yml
+    with:
+      plan: ${{ needs.plan.outputs.val }}
+    secrets: inherit
+    permissions:
+      "contents": "read"
+      "packages": "write"

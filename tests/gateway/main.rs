@@ -20,6 +20,7 @@ mod hosts;
 mod http_upstreams;
 mod incumbent;
 mod incumbent_mounts;
+mod incumbent_overrides;
 mod incumbent_step;
 mod json_lines;
 mod keys;

@@ -28,7 +28,7 @@ pub struct Overrides {
     /// The spans' service.name [env: OTEL_SERVICE_NAME]
     #[arg(long, value_name = "NAME")]
     otlp_service_name: Option<String>,
-    /// The share of traces to keep, from 0 to 1
+    /// The share of calls that get a span, from 0 to 1
     #[arg(long, value_name = "SHARE", value_parser = share)]
     otlp_sample_rate: Option<f64>,
 }

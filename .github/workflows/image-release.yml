@@ -1,0 +1,54 @@
+# Called by binary-release.yml once the archives are published.
+name: Release the image
+
+on:
+  workflow_call:
+    inputs:
+      plan:
+        description: dist's plan of the release, as JSON
+        required: true
+        type: string
+
+permissions: {}
+
+jobs:
+  image:
+    name: Build and push the image
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    permissions:
+      contents: read
+      packages: write # Pushes the image.
+    steps:
+      - uses: actions/checkout@de0fac2e4500dabe0009e67214ff5f5447ce83dd # v6.0.2
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
+        with:
+          pattern: artifacts-build-local-*
+          path: target/distrib
+          merge-multiple: true
+      - name: Build for both architectures
+        run: |
+          for pair in arm64:aarch64 amd64:x86_64; do
+            .github/scripts/build-image.sh "target/distrib/mcp-gateway-action-${pair#*:}-unknown-linux-musl.tar.gz" \
+              --pull=always --platform "linux/${pair%:*}" --tag "localhost/image:${pair%:*}"
+          done
+      - name: Check what the image must hold
+        run: |
+          run=(podman run --rm --network none --user 1001:1001)
+          "${run[@]}" localhost/image:amd64 --version
+          "${run[@]}" --entrypoint docker localhost/image:amd64 --version
+          "${run[@]}" --entrypoint test localhost/image:amd64 -s /etc/ssl/certs/ca-certificates.crt
+      - name: Push
+        run: |
+          version=$(jq -er '.releases[0].app_version' <<<"$PLAN")
+          podman manifest create localhost/release
+          for architecture in amd64 arm64; do
+            podman manifest add localhost/release "containers-storage:localhost/image:$architecture"
+          done
+          podman login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<<"$TOKEN"
+          podman manifest push --all localhost/release "docker://ghcr.io/${GITHUB_REPOSITORY,,}:v$version"
+        env:
+          PLAN: ${{ inputs.plan }}
+          TOKEN: ${{ github.token }}
