@@ -94,7 +94,10 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         .map_or_else(ActionsOidc::from_env, |issuer| Ok(issuer.oidc()));
     let url = format!("http://{}", listener.local_address());
     let port = listener.address.port();
+    let public_url = config.gateway.public_url.as_ref();
+    let origin = public_url.map_or(url.clone(), |url| url.origin().ascii_serialization());
     let client_url = match (settings.client_host, config.gateway.domain.as_str()) {
+        _ if public_url.is_some() => origin.clone(),
         // The name could resolve to the address family that is not listened on.
         (ClientHost::Listener, _) | (_, "localhost") => url.clone(),
         (ClientHost::Domain, domain) => format!("http://{domain}:{port}"),
@@ -102,6 +105,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
     let gateway = Gateway::new(
         config,
         &Options {
+            origin,
             no_auth: settings.no_auth,
             oidc,
             shutdown_timeout: settings.shutdown_timeout,

@@ -42,6 +42,7 @@ struct GatewaySection {
     agent_id: Option<Secret>,
     agent_ids: Vec<Secret>,
     allowed_hosts: Vec<String>,
+    public_url: Option<String>,
     startup_timeout: Timeout,
     tool_timeout: Timeout,
     session_timeout: Timeout,
@@ -186,6 +187,7 @@ impl GatewaySection {
             domain: self.domain.unwrap_or(defaults.domain),
             keys,
             allowed_hosts: self.allowed_hosts,
+            public_url: self.public_url.map(|url| url.parse()).transpose()?,
             startup_timeout: self.startup_timeout.0.unwrap_or(defaults.startup_timeout),
             keepalive_interval: match self.keepalive_interval as i64 {
                 ..0 => None,

@@ -49,6 +49,8 @@ pub struct GatewayConfig {
     /// One for each of `keys`, in order.
     pub agent_policies: Vec<AgentPolicy>,
     pub allowed_hosts: Vec<String>,
+    /// An origin: it has no path.
+    pub public_url: Option<Url>,
     pub startup_timeout: Duration,
     /// `None` turns keep-alive pings off.
     pub keepalive_interval: Option<Duration>,
@@ -86,6 +88,7 @@ impl Default for GatewayConfig {
             keys: Vec::new(),
             agent_policies: Vec::new(),
             allowed_hosts: Vec::new(),
+            public_url: None,
             startup_timeout: Duration::from_secs(30),
             keepalive_interval: Some(Duration::from_secs(1500)),
             session_timeout: Duration::from_secs(6 * 3600),

@@ -21,7 +21,9 @@ impl Hosts {
             .allowed_hosts
             .iter()
             .chain([&config.domain])
-            .map(|host| without_port(host));
+            .map(String::as_str)
+            .chain(config.public_url.as_ref().and_then(Url::host_str))
+            .map(without_port);
         Self {
             names: ALWAYS_OURS
                 .into_iter()

@@ -29,6 +29,7 @@ impl Keys {
             Arc::new(Caller {
                 identity: agent_name(index).into(),
                 policy,
+                expires: None,
             })
         };
         let holders: Vec<_> = keys
@@ -88,7 +89,7 @@ impl Keys {
     }
 }
 
-fn authorization(headers: &HeaderMap) -> Result<&[u8], Rejection> {
+pub(super) fn authorization(headers: &HeaderMap) -> Result<&[u8], Rejection> {
     let mut values = headers.get_all(AUTHORIZATION).iter();
     let value = values.next().ok_or(Rejection::Missing)?.as_bytes();
     if values.next().is_some() || value.iter().any(u8::is_ascii_control) {
@@ -97,7 +98,7 @@ fn authorization(headers: &HeaderMap) -> Result<&[u8], Rejection> {
     Ok(value)
 }
 
-fn without_bearer(value: &[u8]) -> &[u8] {
+pub(super) fn without_bearer(value: &[u8]) -> &[u8] {
     match value.split_at_checked(7) {
         Some((scheme, rest)) if scheme.eq_ignore_ascii_case(b"bearer ") => rest.trim_ascii_start(),
         _ => value,

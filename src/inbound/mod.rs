@@ -2,9 +2,14 @@
 
 mod hosts;
 mod keys;
+mod tokens;
+
+use std::borrow::Cow;
+use std::time::{Duration, SystemTime};
 
 pub use hosts::Hosts;
 pub use keys::Keys;
+pub use tokens::{TokenVerifier, Verifiers, identity_of};
 
 use crate::config::AgentPolicy;
 use crate::upstream::Identity;
@@ -15,11 +20,34 @@ pub struct Caller {
     /// Safe to log and to put in a path: it is never derived from a credential.
     pub identity: Identity,
     pub policy: AgentPolicy,
+    /// When its token stops being accepted. A key does not expire.
+    pub expires: Option<SystemTime>,
 }
 
-#[derive(Debug, PartialEq, Eq)]
+impl Caller {
+    pub fn time_left(&self) -> Option<Duration> {
+        let left = self.expires?.duration_since(SystemTime::now());
+        Some(left.unwrap_or_default())
+    }
+}
+
+/// Each reason goes to the caller, so it says nothing that a stranger should not know.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Rejection {
     Missing,
     Malformed,
+    /// Neither a key nor a token of a known issuer: 401.
     Invalid,
+    /// Forged, expired, revoked or meant for another audience: 401, `invalid_token`.
+    InvalidToken(Cow<'static, str>),
+    /// Valid, but it does not open this endpoint: 403, `insufficient_scope`.
+    Forbidden(Cow<'static, str>),
+    /// It cannot be checked right now: 503.
+    Unavailable(Cow<'static, str>),
+}
+
+/// Where clients can get a token. Only when there is one are they pointed at OAuth.
+pub struct AuthorizationServer {
+    pub issuer: String,
+    pub scopes: Vec<String>,
 }

@@ -17,10 +17,12 @@ use super::unified::Listings;
 use crate::audit::Audit;
 use crate::config::{AllowList, Config};
 use crate::credentials::{ActionsOidc, OidcUnavailable};
-use crate::inbound::{Caller, Hosts, Keys};
+use crate::inbound::{AuthorizationServer, Caller, Hosts, Keys, Verifiers};
 use crate::policy::Guards;
 
 pub struct Options {
+    /// `publicUrl`, or else the listener as this machine reaches it. It has no trailing slash.
+    pub origin: String,
     pub no_auth: bool,
     pub oidc: Result<Arc<ActionsOidc>, OidcUnavailable>,
     /// How long calls in progress get to finish at shutdown.
@@ -32,6 +34,10 @@ pub struct Gateway {
     pub(super) backends: IndexMap<String, Arc<Backend>>,
     pub(super) hosts: Hosts,
     pub(super) keys: Keys,
+    pub(super) verifiers: Verifiers,
+    /// With none, the well-known paths are 404 and no challenge points at them.
+    pub(super) authorization_server: Option<AuthorizationServer>,
+    pub(super) origin: String,
     pub(super) sessions: Sessions,
     pub(super) listings: Listings,
     pub(super) lifecycle: Lifecycle,
@@ -55,7 +61,11 @@ impl Gateway {
                 .with_context(|| format!("server `{name}`"))?;
             backends.insert(name, Arc::new(backend));
         }
+        let verifiers = Verifiers::default();
         Ok(Arc::new(Self {
+            verifiers,
+            authorization_server: None,
+            origin: options.origin.clone(),
             backends,
             hosts: Hosts::new(&gateway),
             keys: Keys::new(&gateway, !options.no_auth),

@@ -1,5 +1,6 @@
 //! Routes, sessions and the two protocol eras.
 
+mod admission;
 mod answer;
 mod backend;
 mod era;

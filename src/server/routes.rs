@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use http::header::{ALLOW, WWW_AUTHENTICATE};
-use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use http::header::ALLOW;
+use http::{HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 
+use super::admission::{METADATA_PATH, refuse_without_key};
 use super::backend::Backend;
 use super::reply::{self, Reply};
 use super::{Gateway, mcp};
-use crate::inbound::{Caller, Rejection};
 
 /// `/mcp/{server}`, or `/mcp` for all of them.
 #[derive(Clone)]
@@ -40,29 +40,20 @@ pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incomi
         ("/health", &Method::GET | &Method::HEAD) => return gateway.health(),
         ("/health", _) => return not_allowed("GET"),
         ("/close", &Method::POST) => {
-            return match admit(gateway, &head.headers) {
+            return match gateway.keys.admit(&head.headers) {
                 Ok(_) => gateway.close().await,
-                Err(refusal) => *refusal,
+                Err(rejection) => refuse_without_key(&rejection),
             };
         }
         ("/close", _) => return not_allowed("POST"),
-        ("/mcp", _) => None,
-        (path, _) => match path
-            .strip_prefix("/mcp/")
-            .filter(|server| !server.contains('/'))
-        {
-            Some(server) => Some(server),
-            None => {
-                return reply::problem(
-                    StatusCode::NOT_FOUND,
-                    "The routes are /mcp/{server}, /mcp, /health and /close",
-                );
-            }
+        (path, method) => match server_at(path) {
+            Some(server) => server,
+            None => return well_known(gateway, path, method).unwrap_or_else(not_found),
         },
     };
-    let caller = match admit(gateway, &head.headers) {
+    let caller = match gateway.admit(&head.headers, server).await {
         Ok(caller) => caller,
-        Err(refusal) => return *refusal,
+        Err(rejection) => return gateway.refuse(&rejection, server),
     };
     if gateway.lifecycle.closing.is_cancelled() {
         return reply::problem(
@@ -102,30 +93,30 @@ pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incomi
     }
 }
 
-fn admit(gateway: &Gateway, headers: &HeaderMap) -> Result<Arc<Caller>, Box<Reply>> {
-    gateway.keys.admit(headers).map_err(|rejection| {
-        let (status, message) = match rejection {
-            Rejection::Missing => (
-                StatusCode::UNAUTHORIZED,
-                "Send the gateway's key in the Authorization header",
-            ),
-            Rejection::Invalid => (
-                StatusCode::UNAUTHORIZED,
-                "The Authorization header does not hold the gateway's key",
-            ),
-            Rejection::Malformed => (
-                StatusCode::BAD_REQUEST,
-                "Send one Authorization header, without control characters",
-            ),
-        };
-        let mut refusal = reply::problem(status, message);
-        if status == StatusCode::UNAUTHORIZED {
-            refusal
-                .headers_mut()
-                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-        }
-        Box::new(refusal)
+/// The server that `path` names: `Some(None)` for `/mcp`, and `None` for what is no MCP endpoint.
+fn server_at(path: &str) -> Option<Option<&str>> {
+    match path.strip_prefix("/mcp")? {
+        "" => Some(None),
+        rest => rest
+            .strip_prefix('/')
+            .filter(|server| !server.contains('/'))
+            .map(Some),
+    }
+}
+
+fn well_known(gateway: &Gateway, path: &str, method: &Method) -> Option<Reply> {
+    let metadata = gateway.resource_metadata(server_at(path.strip_prefix(METADATA_PATH)?)?)?;
+    Some(match *method {
+        Method::GET | Method::HEAD => metadata,
+        _ => not_allowed("GET"),
     })
+}
+
+fn not_found() -> Reply {
+    reply::problem(
+        StatusCode::NOT_FOUND,
+        "The routes are /mcp/{server}, /mcp, /health and /close",
+    )
 }
 
 pub(super) fn not_allowed(allowed: &'static str) -> Reply {
