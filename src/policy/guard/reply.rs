@@ -64,6 +64,10 @@ fn text_part(text: &str) -> Json {
     Object::new().with("type", "text").with("text", text).into()
 }
 
+fn first_text(result: &Object) -> Option<Json> {
+    result.get("content")?.items()?.first()?.get("text")
+}
+
 impl Copies {
     fn read(result: &Object, shape: Shape) -> Self {
         let parse = |text: &str| {
@@ -107,9 +111,7 @@ impl Filter<'_> {
             rebuilt.set("resultType", "complete");
         }
         if result.get("isError").is_some_and(Json::is_true) {
-            let said = result
-                .get("content")
-                .and_then(|parts| parts.items()?.first()?.get("text"));
+            let said = first_text(&result);
             let said = said.as_ref().and_then(Json::string).unwrap_or_default();
             rebuilt.set("content", Json::list([text_part(&errors::digest(&said))]));
             return Ok(Response::ok(rebuilt.with("isError", json!(true))));
@@ -118,7 +120,7 @@ impl Filter<'_> {
         let (shape, is_large) = (self.shape, result.to_json().text().len() > MAX_INLINE_BYTES);
         let copies = off_thread(is_large, move || Copies::read(&result, shape)).await?;
         if copies.text.is_none() && copies.structured.is_none() {
-            return self.without_items(response);
+            return self.without_items(response, rebuilt);
         }
         let mut tally = Tally::new();
         let is_text_counted = copies.text.is_some();
@@ -157,10 +159,17 @@ impl Filter<'_> {
         off_thread(is_large, rebuild).await?
     }
 
-    fn without_items(&self, response: Response) -> Outcome {
+    fn without_items(&self, response: Response, rebuilt: Object) -> Outcome {
         match self.shape {
             // The server's own words, such as "pending pull request review created".
-            Shape::One(Kind::Receipt) => Ok(response),
+            Shape::One(Kind::Receipt) => {
+                let result = response.result().unwrap_or_default();
+                let said = first_text(&result);
+                let said = said.as_ref().and_then(Json::string).unwrap_or_default();
+                Ok(Response::ok(
+                    rebuilt.with("content", Json::list([text_part(&said)])),
+                ))
+            }
             Shape::One(kind) | Shape::Each(kind) | Shape::Grouped(kind)
                 if kind != Kind::Gist && self.judge.policy.admits_anything() =>
             {

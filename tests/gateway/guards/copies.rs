@@ -159,6 +159,14 @@ async fn a_writes_reply_loses_a_failing_item_but_still_reports_success() {
         .await;
     assert_contains(&seen, "The write was made.");
     assert_lacks(&seen, "title-2.");
+
+    let parts = ["added", "title-2."].map(|text| json!({"type": "text", "text": text}));
+    github.set(&world(
+        json!({"results": {"sub_issue_write": {"content": parts}}}),
+    ));
+    let agent = github.agent(policy("all", "approved")).await;
+    let result = agent.client.call("sub_issue_write", app(json!({}))).await;
+    assert_eq!(result, json!({"content": [parts[0]]}));
 }
 
 #[tokio::test]
