@@ -19,6 +19,8 @@ pub type Outcome = Result<Response, Fault>;
 pub enum Event {
     Notify(Box<Notification>),
     Ask(Box<Ask>),
+    /// The server has made this call's stream one that can be resumed.
+    Resumable,
 }
 
 impl From<Notification> for Event {

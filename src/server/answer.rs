@@ -7,9 +7,9 @@ use http::{HeaderMap, StatusCode};
 
 use super::reply::{self, Reply};
 use super::session::Session;
-use super::stream::{EventStream, HEARTBEAT};
+use super::stream::{HEARTBEAT, Live};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step};
+use crate::rpc::{Event, Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step};
 
 pub(super) struct Answer {
     pub json: Frame,
@@ -62,7 +62,18 @@ impl Answering {
         match first {
             Some(Step::Done(Some(answer))) => reply::encoded(answer.status, answer.json),
             Some(Step::Done(None)) if !may_stream => reply::empty(StatusCode::ACCEPTED),
-            first => reply::events(EventStream::new(self, first)),
+            Some(Step::Event(Event::Resumable))
+                if let Some(session) = self.session.clone().filter(|open| open.takes_priming()) =>
+            {
+                match session
+                    .recordings
+                    .record(Live::new(self, Some(Step::Event(Event::Resumable))))
+                {
+                    Ok(reader) => reply::events(reader),
+                    Err(live) => reply::events(*live),
+                }
+            }
+            first => reply::events(Live::new(self, first)),
         }
     }
 }

@@ -10,6 +10,7 @@ mod listener;
 mod mcp;
 mod pipeline;
 mod progress;
+mod replay;
 mod reply;
 mod routes;
 mod session;

@@ -5,7 +5,7 @@ use http::{HeaderValue, StatusCode};
 use http_body_util::Either;
 use serde_json::{Value, json};
 
-use super::stream::EventStream;
+use super::stream::{EventStream, Events};
 use crate::rpc::{Fault, Frame, Json, Response, headers};
 
 pub(super) type Reply = http::Response<Either<Frame, Box<EventStream>>>;
@@ -47,8 +47,8 @@ pub(super) fn fault(status: StatusCode, id: Json, fault: &Fault) -> Reply {
     rpc(status, &Response::failure(id, fault))
 }
 
-pub(super) fn events(stream: EventStream) -> Reply {
-    let mut reply = Reply::new(Either::Right(Box::new(stream)));
+pub(super) fn events(events: impl Events + 'static) -> Reply {
+    let mut reply = Reply::new(Either::Right(Box::new(EventStream::new(events))));
     let all = reply.headers_mut();
     all.insert(CONTENT_TYPE, headers::EVENT_STREAM);
     all.insert(

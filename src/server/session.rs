@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use super::replay::Recordings;
 use super::routes::Endpoint;
 use crate::rpc::{Ask, Json, Response, Sink};
 use crate::secret::random_hex;
@@ -20,6 +21,7 @@ pub(super) struct Session {
     /// One link on `/mcp/{server}`, and one for each server on `/mcp`.
     pub links: Vec<Arc<Link>>,
     pub version: String,
+    pub recordings: Recordings,
     endpoint: Endpoint,
     last_used: Mutex<Instant>,
     /// The server's requests that the client has yet to answer.
@@ -40,6 +42,7 @@ impl Session {
             endpoint,
             last_used: Mutex::new(Instant::now()),
             asked: Mutex::default(),
+            recordings: Recordings::default(),
         }
     }
 
@@ -54,6 +57,11 @@ impl Session {
         if let Some(answer) = self.asked.lock().remove(&response.id) {
             let _ = answer.send(response);
         }
+    }
+
+    /// Clients of earlier revisions fail on an event with no data.
+    pub fn takes_priming(&self) -> bool {
+        self.version.as_str() >= "2025-11-25"
     }
 
     pub fn touch(&self) {

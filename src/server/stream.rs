@@ -16,50 +16,81 @@ use crate::rpc::{Event, Frame, Step};
 pub(super) const HEARTBEAT: Duration = Duration::from_secs(15);
 
 const EVENT_START: &str = "event: message\ndata: ";
-const COMMENT: &str = ":\n\n";
+const COMMENT: &str = ":\n";
 
-pub(super) struct EventStream {
-    answering: Option<Answering>,
-    unsent: Frame,
-    heartbeat: Pin<Box<Sleep>>,
+pub(super) trait Events: Send {
+    /// The lines of the next event, without the blank one that ends it.
+    fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Option<Frame>>;
 }
 
-impl EventStream {
+/// A call's events as they happen.
+pub(super) struct Live {
+    answering: Option<Answering>,
+    first: Option<Frame>,
+}
+
+impl Live {
     /// With no `first` step it opens with a comment, which makes clients see the headers.
     pub fn new(answering: Answering, first: Option<Step<Option<Answer>>>) -> Self {
-        let heartbeat = Box::pin(tokio::time::sleep(HEARTBEAT));
-        let mut stream = Self {
+        let mut live = Self {
             answering: Some(answering),
-            unsent: Frame::starting(COMMENT),
-            heartbeat,
+            first: None,
         };
-        if let Some(step) = first {
-            stream.queue(step);
-        }
-        stream
+        live.first = first.map_or(Some(Frame::starting(COMMENT)), |step| live.encode(step));
+        live
     }
 
-    fn queue(&mut self, step: Step<Option<Answer>>) {
+    pub fn is_over(&self) -> bool {
+        self.answering.is_none()
+    }
+
+    fn encode(&mut self, step: Step<Option<Answer>>) -> Option<Frame> {
         let mut frame = Frame::starting(EVENT_START);
         match step {
             Step::Event(Event::Notify(notification)) => notification.encode(&mut frame),
             Step::Event(Event::Ask(ask)) => {
                 ask.request.encode(&mut frame);
-                let session = self
-                    .answering
-                    .as_ref()
-                    .and_then(|answering| answering.session.as_ref());
-                let Some(session) = session else { return };
-                session.expect_answer(*ask);
+                self.answering
+                    .as_ref()?
+                    .session
+                    .as_ref()?
+                    .expect_answer(*ask);
             }
+            Step::Event(Event::Resumable) => return None,
             Step::Done(answer) => {
                 self.answering = None;
-                let Some(answer) = answer else { return };
-                frame.append(answer.json);
+                frame.append(answer?.json);
             }
         }
-        frame.push_str("\n\n");
-        self.unsent = frame;
+        frame.push_str("\n");
+        Some(frame)
+    }
+}
+
+impl Events for Live {
+    fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Option<Frame>> {
+        let mut next = self.first.take();
+        while let (None, Some(answering)) = (&next, &mut self.answering) {
+            let step = ready!(answering.exchange.poll_step(cx));
+            next = self.encode(step);
+        }
+        Poll::Ready(next)
+    }
+}
+
+pub(super) struct EventStream {
+    events: Box<dyn Events>,
+    unsent: Frame,
+    heartbeat: Pin<Box<Sleep>>,
+}
+
+impl EventStream {
+    pub fn new(events: impl Events + 'static) -> Self {
+        Self {
+            events: Box::new(events),
+            unsent: Frame::default(),
+            heartbeat: Box::pin(tokio::time::sleep(HEARTBEAT)),
+        }
     }
 }
 
@@ -71,21 +102,22 @@ impl Body for EventStream {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<hyper::body::Frame<Bytes>, Infallible>>> {
-        loop {
-            if let Some(chunk) = self.unsent.next_chunk() {
-                return Poll::Ready(Some(Ok(hyper::body::Frame::data(chunk))));
-            }
-            let Some(answering) = &mut self.answering else {
-                return Poll::Ready(None);
-            };
-            match answering.exchange.poll_step(cx) {
-                Poll::Ready(step) => self.queue(step),
+        if self.unsent.is_empty() {
+            self.unsent = match self.events.poll_event(cx) {
+                Poll::Ready(Some(event)) => event,
+                Poll::Ready(None) => return Poll::Ready(None),
                 Poll::Pending => {
                     ready!(self.heartbeat.as_mut().poll(cx));
                     self.heartbeat.as_mut().reset(Instant::now() + HEARTBEAT);
-                    self.unsent = Frame::starting(COMMENT);
+                    Frame::starting(COMMENT)
                 }
-            }
+            };
+            self.unsent.push_str("\n");
         }
+        Poll::Ready(
+            self.unsent
+                .next_chunk()
+                .map(|chunk| Ok(hyper::body::Frame::data(chunk))),
+        )
     }
 }

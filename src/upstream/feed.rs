@@ -197,7 +197,7 @@ async fn subscribe(
                     router.audience.tell(*notification, None).await;
                 }
             }
-            Step::Event(Event::Ask(_)) => {}
+            Step::Event(_) => {}
         }
     }
 }

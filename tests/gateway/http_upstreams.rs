@@ -107,6 +107,44 @@ async fn a_calls_broken_stream_is_resumed_and_the_call_not_repeated() {
 }
 
 #[tokio::test]
+async fn a_client_can_resume_a_call_that_its_server_made_resumable() {
+    let (upstream, gateway) = serving(Flavour::Sse).await;
+    let (client, other) = (gateway.client("web").await, gateway.client("web").await);
+    upstream.intercept(|request| {
+        let answer = request.is("tools/call").then(
+            || json!({"jsonrpc": "2.0", "id": request.json()["id"], "result": {"done": true}}),
+        )?;
+        let step = json!({"jsonrpc": "2.0", "method": "x/step"});
+        Some(respond(
+            200,
+            "text/event-stream",
+            format!("id: a\ndata:\n\nid: b\ndata: {step}\n\nid: c\ndata: {answer}\n\n"),
+        ))
+    });
+    let id_of = |event: String| {
+        event
+            .lines()
+            .find_map(|line| line.strip_prefix("id: "))
+            .unwrap()
+            .to_owned()
+    };
+    let resume = async |client: &Client, id: &str| {
+        client.http("GET").header("last-event-id", id).send().await
+    };
+
+    let mut broken = client.open("tools/call", json!({"name": "count"})).await;
+    let primed = id_of(broken.next_event().await.unwrap());
+    let stepped = id_of(broken.next_event().await.unwrap());
+    drop(broken);
+
+    let rest = resume(&client, &stepped).await.messages().await;
+    assert_eq!((rest.len(), &rest[0]["result"]["done"]), (1, &json!(true)));
+    assert_eq!(resume(&client, &primed).await.messages().await.len(), 2);
+    resume(&other, &primed).await.assert_status(400).await;
+    assert_eq!(upstream.messages("tools/call").len(), 1);
+}
+
+#[tokio::test]
 async fn the_standing_stream_is_resumed_after_its_last_event() {
     let (upstream, gateway) = serving(Flavour::Sse).await;
     upstream.intercept(|request| {

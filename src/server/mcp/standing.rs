@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use http::HeaderMap;
+use http::{HeaderMap, StatusCode};
 use tokio::sync::mpsc;
 
 use super::{Visit, unknown_session};
@@ -13,7 +13,7 @@ use crate::server::answer::Answering;
 use crate::server::reply::{self, Reply};
 use crate::server::routes::not_allowed;
 use crate::server::session::Session;
-use crate::server::stream::EventStream;
+use crate::server::stream::Live;
 
 struct Standing {
     session: Arc<Session>,
@@ -38,6 +38,19 @@ pub(in crate::server) async fn get(visit: Visit, headers: &HeaderMap) -> Reply {
         Ok(None) => return not_allowed("POST"),
         Err(_) => return unknown_session(Json::NULL),
     };
+    if let Some(last) = headers.get("last-event-id").filter(|id| !id.is_empty()) {
+        return match last
+            .to_str()
+            .ok()
+            .and_then(|id| session.recordings.resume(id))
+        {
+            Some(reader) => reply::events(reader),
+            None => reply::problem(
+                StatusCode::BAD_REQUEST,
+                "The events after this Last-Event-ID are not kept",
+            ),
+        };
+    }
     let (stream, events) = Sink::channel();
     session.client.set_stream(stream);
     let mut standing = Standing {
@@ -52,7 +65,7 @@ pub(in crate::server) async fn get(visit: Visit, headers: &HeaderMap) -> Reply {
         }
         None
     });
-    reply::events(EventStream::new(
+    reply::events(Live::new(
         Answering {
             exchange,
             session: Some(session),

@@ -138,6 +138,7 @@ async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
                     let _ = call.sink.send(*notification).await;
                 }
             }
+            Step::Event(Event::Resumable) => {}
             Step::Event(Event::Ask(ask)) => match protocol::capability_for(&ask.request.method) {
                 Some(needed) if protocol::takes_input(&call.request.method) => {
                     if !call.client.supports(needed) {

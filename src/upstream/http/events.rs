@@ -20,6 +20,8 @@ pub(super) enum Item {
     Message(Bytes),
     /// The old transport's address for POSTs.
     Endpoint(String),
+    /// An id with no data, by which a server offers to resume the stream.
+    Priming,
     /// With the message's outline, where it stood on one line.
     TooLarge(Bytes),
 }
@@ -95,7 +97,9 @@ impl Events {
         match self.decoder.next(&mut line)? {
             Err(_) => return Some(Item::TooLarge(Bytes::new())),
             Ok(SseEvent::Retry(millis)) => self.retry = Some(Duration::from_millis(millis.into())),
-            Ok(SseEvent::Message(event)) if event.data.trim().is_empty() => {}
+            Ok(SseEvent::Message(event)) if event.data.trim().is_empty() => {
+                return event.last_event_id.map(|_| Item::Priming);
+            }
             Ok(SseEvent::Message(event)) => match &*event.event {
                 "message" => return Some(Item::Message(event.data.into())),
                 "endpoint" => return Some(Item::Endpoint(event.data)),
@@ -116,7 +120,7 @@ impl Events {
                     outline,
                     Fault::too_large("its message", router.endpoint.max_message_bytes),
                 ),
-                Item::Endpoint(_) => true,
+                Item::Endpoint(_) | Item::Priming => true,
             };
             if !understood {
                 log::warn!(

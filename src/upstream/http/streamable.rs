@@ -186,6 +186,10 @@ impl Streamable {
                     Item::Message(bytes) => bytes,
                     Item::TooLarge(_) => return Err(Fault::too_large("its message", limit)),
                     Item::Endpoint(_) => continue,
+                    Item::Priming => {
+                        wire.router.offer_resumption(outgoing.number).await;
+                        continue;
+                    }
                 };
                 for message in Message::parse_each(bytes) {
                     match message.map_err(|bad| not_json_rpc(StatusCode::OK, &bad.fault))? {

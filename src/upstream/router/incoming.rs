@@ -62,6 +62,15 @@ impl Router {
         true
     }
 
+    pub async fn offer_resumption(&self, number: u64) {
+        if let Some(call) = self
+            .recipient(number)
+            .filter(|call| call.client.era == Era::Handshake)
+        {
+            let _ = call.sink.send(Event::Resumable).await;
+        }
+    }
+
     /// Fails whoever waits on a message that cannot be carried, if its outline tells who.
     pub fn lose(&self, wire: &Arc<Wire>, outline: Bytes, fault: Fault) -> bool {
         let Ok(message) = Message::parse(outline) else {
