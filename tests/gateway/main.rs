@@ -10,6 +10,7 @@ mod allowed_tools;
 mod breaker;
 mod bridging;
 mod children;
+mod compliance;
 mod config;
 mod demo;
 mod features;
