@@ -1,0 +1,66 @@
+//! The benchmark. It is also its own echo server, over HTTP and over stdio.
+
+mod client;
+mod contenders;
+mod echo;
+mod footprint;
+mod http;
+mod process;
+mod scaling;
+mod speed;
+
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use contenders::Stage;
+
+fn main() -> Result<()> {
+    let args: Vec<_> = std::env::args()
+        .skip(1)
+        .filter(|arg| arg != "--bench")
+        .collect();
+    let mut parts: Vec<_> = args.iter().map(String::as_str).collect();
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    match parts[..] {
+        ["echo-stdio"] => return echo::over_stdio(),
+        ["echo-http", port] => return runtime.block_on(echo::over_http(port.parse()?)),
+        [] => parts = vec!["speed", "footprint", "scaling"],
+        _ => {}
+    }
+    runtime.block_on(async {
+        let stage = Stage::new().await?;
+        for part in parts {
+            match part {
+                "speed" => speed::run(&stage).await?,
+                "footprint" => footprint::run(&stage).await?,
+                "scaling" => scaling::run(&stage).await?,
+                other => bail!("unknown part `{other}`: choose from speed, footprint and scaling"),
+            }
+        }
+        Ok(())
+    })
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name)
+        .ok()
+        .and_then(|value| value.parse().ok())
+        .unwrap_or(default)
+}
+
+fn rounds() -> u64 {
+    setting("BENCH_ROUNDS", 7)
+}
+
+fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
+}
+
+fn milliseconds(time: Duration) -> f64 {
+    time.as_secs_f64() * 1e3
+}

@@ -1,0 +1,80 @@
+//! A program under test.
+
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use crate::http::Connection;
+
+const START_LIMIT: Duration = Duration::from_secs(60);
+
+pub struct Process {
+    child: Child,
+    /// From its launch to its first HTTP response.
+    pub ready_after: Duration,
+}
+
+pub fn free_port() -> Result<u16> {
+    Ok(std::net::TcpListener::bind("127.0.0.1:0")?
+        .local_addr()?
+        .port())
+}
+
+impl Process {
+    pub async fn start(command: &mut Command, port: u16) -> Result<Self> {
+        // Some peers exit when their stdin closes.
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0);
+        let began = Instant::now();
+        let child = command
+            .spawn()
+            .with_context(|| format!("cannot run {:?}", command.get_program()))?;
+        let mut process = Self {
+            child,
+            ready_after: Duration::ZERO,
+        };
+        let mut connection = loop {
+            if let Ok(connection) = Connection::to(port).await {
+                break connection;
+            }
+            ensure!(
+                process.child.try_wait()?.is_none() && began.elapsed() < START_LIMIT,
+                "{command:?} did not start"
+            );
+            std::thread::sleep(Duration::from_micros(200));
+        };
+        connection
+            .send(b"GET /health HTTP/1.1\r\nhost: localhost\r\n\r\n")
+            .await?;
+        connection.receive().await?;
+        process.ready_after = began.elapsed();
+        Ok(process)
+    }
+
+    /// A line of /proc/PID/status, in megabytes: `VmRSS` now, or `VmHWM` at its peak.
+    pub fn memory(&self, field: &str) -> Result<f64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(field))
+            .context("no such field")?;
+        Ok(line
+            .trim_matches(|c: char| !c.is_ascii_digit())
+            .parse::<f64>()?
+            * 1024.0
+            / 1e6)
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+        let _ = self.child.wait();
+    }
+}
