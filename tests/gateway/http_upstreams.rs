@@ -371,7 +371,7 @@ async fn a_tools_own_complaint_about_a_session_id_is_not_a_lost_session() {
     let error = json!({"jsonrpc": "2.0", "id": 2, "error": {"code": -32000, "message": "no such session id"}});
     upstream.intercept_next(
         "tools/call",
-        respond(400, "application/json", &error.to_string()),
+        respond(400, "application/json", error.to_string()),
     );
 
     let error = client.try_call("count", json!({})).await.unwrap_err();
