@@ -13,6 +13,10 @@ inputs:
     description: Port to listen on. Defaults to the config's `gateway.port`, or else a free one.
   listen:
     description: Address to listen on, as HOST:PORT, in place of `port`. Defaults to loopback.
+  engine:
+    description: >-
+      The agent that runs next, one of `claude`, `codex`, `copilot` and `gemini`. Its MCP config is
+      written, and the `config-file` output names it.
   allow-command:
     description: Whether a server may run a `command` on the runner, outside a container.
     default: "false"
@@ -39,7 +43,7 @@ outputs:
     description: The gateway's base URL, with no trailing slash. A server is at `/mcp/NAME`.
     value: ${{ steps.start.outputs.url }}
   config-file:
-    description: Path of an MCP client config with each server's URL and the key.
+    description: Path of an MCP client config with each server's URL and the key. With `engine`, that agent's.
     value: ${{ steps.start.outputs.config-file }}
   log-dir:
     description: Directory of the gateway's logs.
@@ -87,6 +91,7 @@ runs:
         INPUT_CONFIG_FILE: ${{ inputs.config-file }}
         INPUT_PORT: ${{ inputs.port }}
         INPUT_LISTEN: ${{ inputs.listen }}
+        INPUT_ENGINE: ${{ inputs.engine }}
         INPUT_ALLOW_COMMAND: ${{ inputs.allow-command }}
         INPUT_LOCAL_OIDC: ${{ inputs.local-oidc }}
         INPUT_GH_AW: ${{ inputs.gh-aw }}

@@ -5,7 +5,7 @@
 install_system_packages() {
   local entry missing=() sudo=()
   # COMMAND:PACKAGE
-  for entry in curl:curl docker:docker.io jq:jq podman:podman runc:runc; do
+  for entry in curl:curl docker:docker.io ip:iproute2 jq:jq podman:podman runc:runc; do
     command -v "${entry%:*}" >/dev/null || missing+=("${entry#*:}")
   done
   ((${#missing[@]})) || return 0
@@ -38,6 +38,16 @@ install_node_packages() {
   PATH=$modules/.bin:$PATH
 }
 
+# About 1 GB, and kept off PATH: the tests run them only in a network namespace of their own.
+install_agents() {
+  local agents=tests/e2e/agents
+  if ! cmp --silent $agents/package-lock.json $agents/node_modules/.installed-lock; then
+    npm ci --prefix $agents --loglevel error
+    cp $agents/package-lock.json $agents/node_modules/.installed-lock
+  fi
+}
+
 install_system_packages
 install_python_packages
 install_node_packages
+install_agents

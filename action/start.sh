@@ -13,11 +13,15 @@ fi
 if [[ $INPUT_PORT && $INPUT_LISTEN ]]; then
   fail "Both 'port' and 'listen' are set. Keep 'listen', and give it the port: HOST:PORT."
 fi
+if [[ $INPUT_ENGINE && $INPUT_GH_AW ]]; then
+  fail "Both 'engine' and 'gh-aw' are set. Keep 'gh-aw', which writes its engine's config too."
+fi
 
 # `--flag=value`, so that a value which begins with a dash stays a value.
 args=(start "--config=${INPUT_CONFIG_FILE:--}")
 if [[ $INPUT_PORT ]]; then args+=("--port=$INPUT_PORT"); fi
 if [[ $INPUT_LISTEN ]]; then args+=("--listen=$INPUT_LISTEN"); fi
+if [[ $INPUT_ENGINE ]]; then args+=("--engine=$INPUT_ENGINE"); fi
 if [[ $INPUT_GH_AW ]]; then args+=("--gh-aw=$INPUT_GH_AW"); fi
 if [[ $INPUT_NAME ]]; then args+=("--name=$INPUT_NAME"); fi
 

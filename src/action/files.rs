@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 pub enum RunnerFile {
     Output,
     Env,
+    Summary,
 }
 
 impl RunnerFile {
@@ -17,6 +18,7 @@ impl RunnerFile {
         match self {
             Self::Output => "GITHUB_OUTPUT",
             Self::Env => "GITHUB_ENV",
+            Self::Summary => "GITHUB_STEP_SUMMARY",
         }
     }
 
@@ -24,15 +26,16 @@ impl RunnerFile {
         path_in(self.variable())
     }
 
-    /// Does nothing outside a job.
     pub fn append(self, values: &[(&str, &str)]) -> Result<()> {
+        let entries = values.iter().map(|(name, value)| entry(name, value));
+        self.append_text(&entries.collect::<String>())
+    }
+
+    /// Does nothing outside a job.
+    pub(super) fn append_text(self, text: &str) -> Result<()> {
         let Some(path) = self.path() else {
             return Ok(());
         };
-        let text: String = values
-            .iter()
-            .map(|(name, value)| entry(name, value))
-            .collect();
         OpenOptions::new()
             .append(true)
             .create(true)

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use rustix::io::Errno;
 use rustix::process::{Pid, Signal};
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,20 @@ impl Process {
         Some(Self {
             pid,
             started: start_time(pid)?,
+        })
+    }
+
+    /// One word, for other programs' files.
+    pub fn label(&self) -> String {
+        let started = utf8_percent_encode(&self.started, NON_ALPHANUMERIC);
+        format!("{}@{started}", self.pid)
+    }
+
+    pub fn from_label(label: &str) -> Option<Self> {
+        let (pid, started) = label.split_once('@')?;
+        Some(Self {
+            pid: pid.parse().ok()?,
+            started: percent_decode_str(started).decode_utf8().ok()?.into(),
         })
     }
 

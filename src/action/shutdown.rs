@@ -23,7 +23,8 @@ pub enum Ending {
     Killed,
 }
 
-/// Returns once the process, its containers and its record are gone. The caller holds the lock.
+/// Returns once the process, its containers, its entries in an agent's settings and its record
+/// are gone. The caller holds the lock.
 pub fn shut_down(directory: &StateDir, state: &State) -> Result<Ending> {
     let process = &state.process;
     // A dead gateway's port may be someone else's by now, who must not be sent the key.
@@ -36,6 +37,11 @@ pub fn shut_down(directory: &StateDir, state: &State) -> Result<Ending> {
     };
     if ending != Ending::Closed {
         remove_containers(state);
+    }
+    if let Some(Err(error)) = state.merge.as_ref().map(|merge| merge.undo(process)) {
+        workflow::warn(&format!(
+            "the gateway's servers are still in the agent's settings: {error:#}"
+        ));
     }
     directory.clear()?;
     Ok(ending)

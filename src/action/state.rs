@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::engine::Merge;
 use super::files::path_in;
 use super::process::Process;
 use crate::config::Runtime;
@@ -38,6 +39,12 @@ impl std::str::FromStr for Name {
     }
 }
 
+impl Default for Name {
+    fn default() -> Self {
+        Self("default".into())
+    }
+}
+
 impl std::fmt::Display for Name {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.0)
@@ -53,6 +60,8 @@ pub struct State {
     pub log_dir: PathBuf,
     /// Where to look for containers if the gateway dies.
     pub runtimes: Vec<Runtime>,
+    /// What was added to an agent's settings.
+    pub merge: Option<Merge>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,6 +80,7 @@ impl State {
             access: None,
             log_dir,
             runtimes,
+            merge: None,
         }
     }
 }
@@ -108,6 +118,16 @@ impl StateDir {
             .try_exists()
             .with_context(|| format!("cannot read {}", path.display()))?;
         exists.then(|| Self::claim(path)).transpose()
+    }
+
+    /// Of every gateway that was ever started, in order.
+    pub fn names() -> Result<Vec<Name>> {
+        let entries = root()?.read_dir().into_iter().flatten().flatten();
+        let mut names: Vec<Name> = entries
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+            .collect();
+        names.sort_by(|one, other| one.0.cmp(&other.0));
+        Ok(names)
     }
 
     fn claim(path: PathBuf) -> Result<Self> {
@@ -193,6 +213,12 @@ impl StateDir {
 
     pub fn write_client_config(&self, config: &serde_json::Value) -> Result<PathBuf> {
         self.replace(CLIENT_CONFIG_FILE, config)
+    }
+
+    pub fn read_client_config(&self) -> Result<serde_json::Value> {
+        let unreadable = || self.cannot("read", CLIENT_CONFIG_FILE);
+        let bytes = fs::read(self.path.join(CLIENT_CONFIG_FILE)).with_context(unreadable)?;
+        serde_json::from_slice(&bytes).with_context(unreadable)
     }
 
     /// Removes everything that holds the key. The logs stay.

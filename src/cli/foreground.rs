@@ -92,6 +92,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
     let oidc = issuer
         .as_ref()
         .map_or_else(ActionsOidc::from_env, |issuer| Ok(issuer.oidc()));
+    let tokens = oidc.as_ref().ok().cloned();
     let url = format!("http://{}", listener.local_address());
     let port = listener.address.port();
     let public_url = config.gateway.public_url.as_ref();
@@ -130,6 +131,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
                 key,
                 client_config,
                 local_issuer,
+                token_claims: tokens.map(|oidc| oidc.claims()).unwrap_or_default(),
             }));
         } else {
             print_line(&client_config);

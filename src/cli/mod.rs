@@ -1,13 +1,16 @@
 //! The commands. Each has `Args` and `run`.
 
+mod completions;
 mod config_source;
 mod demo;
+mod examples;
 mod foreground;
 mod incumbent;
 mod mount_roots;
 mod schema;
 mod serve;
 mod serve_child;
+mod shell;
 mod start;
 mod stop;
 mod validate;
@@ -21,7 +24,7 @@ use crate::shape::filter_process;
 
 /// An MCP gateway that reaches servers with OIDC tokens instead of stored secrets.
 #[derive(Parser)]
-#[command(name = "mcp-gateway", version)]
+#[command(name = "mcp-gateway", version, after_help = examples::OVERVIEW)]
 #[command(arg_required_else_help = true, args_conflicts_with_subcommands = true)]
 #[command(subcommand_negates_reqs = true, args_override_self = true)]
 struct Cli {
@@ -34,17 +37,35 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Check a config and start nothing
+    #[command(after_help = examples::VALIDATE)]
     Validate(validate::Args),
     /// Run the gateway in the foreground
+    #[command(after_help = examples::SERVE)]
     Serve(serve::Args),
     /// Start the gateway in the background and wait until it is ready
+    #[command(after_help = examples::START)]
     Start(start::Args),
     /// Stop the gateway that `start` left
+    #[command(after_help = examples::STOP)]
     Stop(stop::Args),
+    /// Show whether the gateway and its servers are running
+    #[command(after_help = examples::STATUS)]
+    Status(shell::status::Args),
+    /// List the tools of the running gateway
+    #[command(after_help = examples::TOOLS)]
+    Tools(shell::tools::Args),
+    /// Call a tool through the running gateway
+    #[command(after_help = examples::CALL)]
+    Call(shell::call::Args),
     /// Show the whole OIDC path on loopback
+    #[command(after_help = examples::DEMO)]
     Demo(demo::Args),
     /// Print the config schema, for editors
+    #[command(after_help = examples::SCHEMA)]
     Schema(schema::Args),
+    /// Print a shell's completion script
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions(completions::Args),
     #[command(name = filter_process::SUBCOMMAND, hide = true)]
     RunFilter,
     /// The image's entry point
@@ -70,6 +91,10 @@ fn dispatch(arguments: Vec<OsString>) -> anyhow::Result<ExitCode> {
         Command::Serve(args) => serve::run(args),
         Command::Start(args) => start::run(args),
         Command::Stop(args) => stop::run(args),
+        Command::Status(args) => shell::status::run(args),
+        Command::Tools(args) => shell::tools::run(args),
+        Command::Call(args) => shell::call::run(args),
+        Command::Completions(args) => completions::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Schema(args) => schema::run(args),
         Command::RunFilter => filter_process::main(),

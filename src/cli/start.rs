@@ -1,9 +1,9 @@
 //! `start`: check everything, leave `serve` running, and tell later steps how to reach it.
 
+mod display;
 pub mod gh_aw;
 mod launch;
 mod log_file;
-mod plain;
 mod publish;
 
 use std::path::PathBuf;
@@ -13,6 +13,7 @@ use anyhow::{Context, Result, bail};
 
 use super::config_source::{ConfigArgs, load_to_run};
 use super::incumbent;
+use crate::action::engine::{Engine, Settings};
 use crate::action::shutdown::shut_down;
 use crate::action::state::{Name, StateDir};
 use crate::action::workflow::say;
@@ -44,9 +45,12 @@ pub struct Args {
     /// Take OIDC tokens from a test issuer on loopback instead of GitHub's
     #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
     local_oidc: Option<u16>,
+    /// Write this agent's MCP config, until `stop`
+    #[arg(long, conflicts_with = "gh_aw")]
+    engine: Option<Engine>,
     /// Stand in for gh-aw's "Start MCP Gateway" step, in a workflow with this engine
     #[arg(long, value_name = "ENGINE")]
-    gh_aw: Option<gh_aw::Agent>,
+    gh_aw: Option<Engine>,
     /// Tells several gateways apart
     #[arg(long, default_value = "default")]
     name: Name,
@@ -65,7 +69,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     let gh_aw = args
         .gh_aw
-        .map(|agent| Handover::prepare(agent, &config))
+        .map(|engine| Handover::prepare(engine, &config))
         .transpose()?;
 
     let name = &args.name;
@@ -74,6 +78,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         format!("another `start` or `stop` of gateway `{name}` is under way\nhelp: wait for it, or choose another --name")
     })?;
     make_way(name, &directory)?;
+    let settings = args.engine.map(|engine| prepare(engine, &config));
+    let settings = settings.transpose()?.flatten();
     let mut log_dir = args.log_dir.clone();
     if let Some(gh_aw) = &gh_aw {
         gh_aw.clear_marker()?;
@@ -88,12 +94,25 @@ pub fn run(args: Args) -> Result<ExitCode> {
         directory: &directory,
         log: &log,
         gh_aw: gh_aw.as_ref(),
+        settings: settings.as_ref(),
     };
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?
         .block_on(plan.launch())?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// The settings to merge into, if the agent has any. What is wrong is found before anything starts.
+fn prepare(engine: Engine, config: &Config) -> Result<Option<Settings>> {
+    for key in &config.gateway.keys {
+        engine.check_key(key.expose())?;
+    }
+    let settings = engine.settings()?;
+    if let Some(settings) = &settings {
+        settings.check(config.servers.keys())?;
+    }
+    Ok(settings)
 }
 
 fn check_oidc(config: &Config) -> Result<()> {

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use crate::action::shutdown::{Ending, shut_down};
 use crate::action::state::{Name, StateDir};
+use crate::action::summary;
 use crate::action::workflow::{say, warn};
 
 #[derive(clap::Args)]
@@ -48,5 +49,6 @@ fn stop(name: &Name, directory: &StateDir) -> Result<bool> {
             "gateway `{name}` would not stop, and was killed; {logs}"
         )),
     }
+    summary::stopped(name, &state.log_dir);
     Ok(true)
 }

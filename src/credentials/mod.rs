@@ -6,7 +6,7 @@ mod local_issuer;
 use futures_util::future::BoxFuture;
 use http::HeaderValue;
 
-pub use actions::{ActionsOidc, OidcUnavailable};
+pub use actions::{ActionsOidc, Claims, OidcUnavailable, SHOWN_CLAIMS};
 pub use local_issuer::LocalIssuer;
 
 /// The source of one server's `Authorization` header.

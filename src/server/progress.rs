@@ -1,6 +1,10 @@
 //! What `serve --progress` tells `start`, as one JSON object a line on stdout.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
+
+use crate::credentials::Claims;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
@@ -40,4 +44,6 @@ pub struct Ready {
     pub client_config: serde_json::Value,
     /// The issuer that `--local-oidc` started.
     pub local_issuer: Option<String>,
+    /// What each audience's OIDC token says of the job. Never the token.
+    pub token_claims: HashMap<String, Claims>,
 }

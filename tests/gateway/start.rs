@@ -44,7 +44,7 @@ async fn a_later_step_reaches_the_gateway_through_the_outputs() {
             .map(|(name, output)| (name.into(), outputs[output].clone()))
             .into()
     );
-    assert_contains(&started.stdout, "web: running, ");
+    assert_contains(&started.stdout, "web: ready with ");
     assert_contains(&started.stdout, &format!("is ready at {}", outputs["url"]));
     assert_eq!(started.stderr, "");
 }

@@ -3,21 +3,20 @@
 mod agent_config;
 
 use std::collections::HashSet;
-use std::fs::{self, DirBuilder};
-use std::io::{ErrorKind, Write};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Map, Value, json};
-use tempfile::NamedTempFile;
 
+use crate::action::engine::Engine;
+use crate::action::private_file::{self, PRIVATE};
 use crate::action::workflow::warn;
 use crate::cli::incumbent::{Overrides, unsupported, variable};
 use crate::config::{Config, Launch, Transport};
 use crate::secret::Secret;
 use crate::server::Ready;
-pub use agent_config::Agent;
 
 const DEFAULT_MARKER: &str = "/tmp/gh-aw/mcp-gateway-started";
 /// The container that gh-aw's firewall attaches to the agent's network.
@@ -28,7 +27,7 @@ const RUN_AS_RUNNER: [&str; 2] = ["safeoutputs", "agenticworkflows"];
 
 /// Where the step's files go.
 pub struct Handover {
-    agent: Agent,
+    engine: Engine,
     agent_file: PathBuf,
     manifest: PathBuf,
     marker: PathBuf,
@@ -38,7 +37,7 @@ pub struct Handover {
 
 impl Handover {
     /// Finds what is wrong before anything starts.
-    pub fn prepare(agent: Agent, config: &Config) -> Result<Self> {
+    pub fn prepare(engine: Engine, config: &Config) -> Result<Self> {
         ensure!(
             config.gateway.domain != GATEWAY_CONTAINER,
             "`gateway.domain` is {GATEWAY_CONTAINER}, a container on the agent's isolated network, which cannot reach the runner\n\
@@ -49,8 +48,8 @@ impl Handover {
             .transpose()
             .context("GH_AW_MCP_CLI_SERVERS: expected a JSON array of server names")?;
         Ok(Self {
-            agent,
-            agent_file: agent.config_file()?,
+            engine,
+            agent_file: agent_config::path(engine)?,
             manifest: below("RUNNER_TEMP", "gh-aw/mcp-cli/manifest.json")?,
             marker: variable("MCP_GATEWAY_STARTUP_MARKER")
                 .map_or(DEFAULT_MARKER.into(), PathBuf::from),
@@ -98,7 +97,7 @@ impl Handover {
             .filter(|(name, _)| !self.cli_servers.contains(*name));
         write_private(
             &self.agent_file,
-            &self.agent.render(direct, domain, ready.port)?,
+            &agent_config::render(self.engine, direct, domain, ready.port)?,
         )?;
         write_private(&self.marker, "")
     }
@@ -147,20 +146,10 @@ fn below(directory_variable: &str, path: &str) -> Result<PathBuf> {
 
 /// Replaces whatever is at `path`, a link included, by a file that only this user can read.
 fn write_private(path: &Path, text: &str) -> Result<()> {
-    let write = || -> Result<()> {
-        let directory = path.parent().context("it has no directory")?;
-        ensure!(
-            !directory.is_symlink(),
-            "its directory is a link; make it a real one"
-        );
-        DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(directory)?;
-        let mut file = NamedTempFile::new_in(directory)?;
-        file.write_all(text.as_bytes())?;
-        file.persist(path)?;
-        Ok(())
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    ensure!(
+        !path.parent().is_some_and(Path::is_symlink),
+        "cannot write {}: its directory is a link; make it a real one",
+        path.display()
+    );
+    private_file::replace(path, text, PRIVATE)
 }

@@ -1,15 +1,19 @@
 //! From spawning `serve` to its being ready. Any other outcome leaves no gateway.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, anyhow, ensure};
-use indexmap::IndexMap;
 use tokio::process::{Child, Command};
 
+use super::display::{self, Display};
 use super::gh_aw::Handover;
 use super::log_file::LogFile;
-use super::{Args, plain, publish};
+use super::{Args, publish};
+use crate::action::engine::Settings;
 use crate::action::process::Process;
 use crate::action::shutdown::shut_down;
 use crate::action::state::{Access, State, StateDir};
+use crate::action::summary::{self, Outcomes};
 use crate::action::workflow::warn;
 use crate::cli::serve_child::{self, Interruptions};
 use crate::config::{Config, Source};
@@ -22,6 +26,7 @@ pub struct Plan<'a> {
     pub directory: &'a StateDir,
     pub log: &'a LogFile,
     pub gh_aw: Option<&'a Handover>,
+    pub settings: Option<&'a Settings>,
 }
 
 impl Plan<'_> {
@@ -84,16 +89,18 @@ impl Plan<'_> {
     async fn bring_up(&self, child: &mut Child, state: &mut State) -> Result<()> {
         // Recorded at once, so that `stop` finds the gateway even if this process is killed.
         self.directory.write(state)?;
-        let mut failures = IndexMap::new();
+        let (display, mut outcomes) = (Display::new(self.config), Outcomes::new());
         let ready = serve_child::until_ready(child, &self.source.bytes, |event| {
-            plain::event(&event);
+            display.show(&event);
             match event {
-                Progress::Failed { server, reason } => drop(failures.insert(server, reason)),
-                Progress::Running { server, .. } => drop(failures.shift_remove(&server)),
+                Progress::Failed { server, reason } => drop(outcomes.insert(server, Err(reason))),
+                Progress::Running { server, tools } => drop(outcomes.insert(server, Ok(tools))),
                 _ => {}
             }
-        });
-        let ready = ready.await?.with_context(|| {
+        })
+        .await;
+        drop(display);
+        let ready = ready?.with_context(|| {
             format!(
                 "the gateway exited before it was ready{}",
                 self.log.last_lines()
@@ -106,14 +113,18 @@ impl Plan<'_> {
                  Only a test server should trust it."
             ));
         }
-        self.judge(&failures)?;
+        summary::started(&self.args.name, self.config, &ready, &outcomes);
+        self.judge(&outcomes)?;
         self.hand_over(&ready, state)
     }
 
-    fn judge(&self, failures: &IndexMap<String, String>) -> Result<()> {
+    fn judge(&self, outcomes: &Outcomes) -> Result<()> {
         let mut fatal = Vec::new();
         for (name, server) in &self.config.servers {
-            match failures.get(name) {
+            match outcomes
+                .get(name)
+                .and_then(|outcome| outcome.as_ref().err())
+            {
                 Some(reason) if server.required => {
                     fatal.push(format!("server `{name}` did not start: {reason}"));
                 }
@@ -131,8 +142,26 @@ impl Plan<'_> {
         Ok(())
     }
 
+    /// Returns the file that the agent reads.
+    fn write_client_config(&self, ready: &Ready, state: &mut State) -> Result<PathBuf> {
+        let Some(engine) = self.args.engine else {
+            return self.directory.write_client_config(&ready.client_config);
+        };
+        let entries = engine.entries(&ready.client_config);
+        let own = serde_json::json!({ "mcpServers": entries });
+        let own = self.directory.write_client_config(&own)?;
+        let Some(settings) = self.settings else {
+            return Ok(own);
+        };
+        settings.add(entries, &state.process.clone(), |merge| {
+            state.merge = Some(merge);
+            self.directory.write(state)
+        })?;
+        Ok(settings.path.clone())
+    }
+
     fn hand_over(&self, ready: &Ready, state: &mut State) -> Result<()> {
-        let client_config = self.directory.write_client_config(&ready.client_config)?;
+        let client_config = self.write_client_config(ready, state)?;
         state.access = Some(Access {
             url: ready.url.clone(),
             key: ready.key.clone(),
@@ -142,7 +171,7 @@ impl Plan<'_> {
             gh_aw.write(ready, self.config, self.args.listen.as_deref())?;
         }
         publish::to_later_steps(ready, state, self.config, &client_config)?;
-        plain::ready(&self.args.name, ready, &client_config, &state.log_dir);
+        display::ready(&self.args.name, ready, &client_config, &state.log_dir);
         Ok(())
     }
 }

@@ -46,6 +46,11 @@ impl AudienceCache {
         })
     }
 
+    pub fn claims(&self) -> Option<token::Claims> {
+        let state = self.state.lock();
+        Some(token::shown_claims(&state.token.as_ref()?.header))
+    }
+
     /// The fetch under way, or a new one. It is a task, so it outlives a caller that gives up.
     fn fetch<'a>(&self, state: &'a mut State) -> &'a Fetch {
         state.fetch.get_or_insert_with(|| {

@@ -15,6 +15,7 @@ use super::Credential;
 use crate::secret::{self, Secret};
 use cache::AudienceCache;
 use endpoint::TokenEndpoint;
+pub use token::{Claims, SHOWN_CLAIMS};
 pub use unavailable::OidcUnavailable;
 
 pub(super) const URL_VARIABLE: &str = "ACTIONS_ID_TOKEN_REQUEST_URL";
@@ -65,6 +66,15 @@ impl ActionsOidc {
             endpoint: Arc::new(TokenEndpoint::new(url, request_token)),
             audiences: Mutex::default(),
         })
+    }
+
+    /// For each audience that has a token now.
+    pub fn claims(&self) -> HashMap<String, Claims> {
+        let audiences = self.audiences.lock();
+        audiences
+            .iter()
+            .filter_map(|(audience, cache)| Some((audience.clone(), cache.claims()?)))
+            .collect()
     }
 
     /// Servers with the same audience share one token.

@@ -18,6 +18,12 @@ const TRANSIT_MARGIN: Duration = Duration::from_secs(10);
 /// A token that claims to live longer is treated as living this long.
 const LONGEST_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
+/// The claims that a server's trust rules usually test.
+pub const SHOWN_CLAIMS: [&str; 4] = ["iss", "aud", "sub", "repository"];
+
+/// Those of [`SHOWN_CLAIMS`] that a token has.
+pub type Claims = serde_json::Map<String, Value>;
+
 pub struct Token {
     pub header: HeaderValue,
     pub renew_at: Instant,
@@ -48,16 +54,22 @@ impl Token {
     }
 }
 
-/// The claims that a server's trust rules usually test.
-pub fn describe(header: &HeaderValue) -> String {
+pub fn shown_claims(header: &HeaderValue) -> Claims {
     let jwt = header
         .to_str()
         .ok()
         .and_then(|value| value.strip_prefix("Bearer "));
     let claims = jwt.and_then(claims).unwrap_or_default();
-    let shown: Vec<_> = ["iss", "aud", "sub", "repository"]
+    SHOWN_CLAIMS
         .iter()
-        .filter_map(|name| Some(format!("{name}={}", claims.get(name)?)))
+        .filter_map(|name| Some((name.to_string(), claims.get(name)?.clone())))
+        .collect()
+}
+
+pub fn describe(header: &HeaderValue) -> String {
+    let claims = shown_claims(header).into_iter();
+    let shown: Vec<_> = claims
+        .map(|(name, value)| format!("{name}={value}"))
         .collect();
     shown.join(", ")
 }

@@ -8,6 +8,7 @@ use std::process::Stdio;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use tempfile::TempDir;
+use tokio::io::AsyncWriteExt;
 use tokio::process::{Child, Command};
 
 use super::{Client, Era, Exit, TokenEndpoint, soon};
@@ -96,6 +97,23 @@ impl Job {
 
     pub async fn run(&self, args: &[&str]) -> Exit {
         self.spawn(args).finish().await
+    }
+
+    /// Runs a step with `input` on its stdin.
+    pub async fn pipe(&self, input: &str, args: &[&str]) -> Exit {
+        let mut command = Command::from(self.command(args));
+        let mut step = command
+            .stdin(Stdio::piped())
+            .kill_on_drop(true)
+            .spawn()
+            .unwrap();
+        step.stdin
+            .take()
+            .unwrap()
+            .write_all(input.as_bytes())
+            .await
+            .unwrap();
+        Step(step).finish().await
     }
 
     /// Runs `start` with these `mcpServers`.

@@ -1,0 +1,25 @@
+//! `completions`: prints a shell's completion script.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::CommandFactory;
+
+#[derive(clap::Args)]
+pub struct Args {
+    shell: clap_complete::Shell,
+}
+
+pub fn run(Args { shell }: Args) -> anyhow::Result<ExitCode> {
+    // The generator would offer hidden commands too.
+    let all = super::Cli::command();
+    let shown = all.get_subcommands().filter(|one| !one.is_hide_set());
+    let mut command = clap::Command::new("mcp-gateway")
+        .version(crate::VERSION)
+        .subcommands(shown.cloned());
+    // Into memory first, since the generator panics when it cannot write.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, "mcp-gateway", &mut script);
+    std::io::stdout().write_all(&script)?;
+    Ok(ExitCode::SUCCESS)
+}
