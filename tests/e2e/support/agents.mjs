@@ -5,7 +5,7 @@ const NO_KEY = "no-account";
 export const agents = {
   claude: {
     env: (model) => ({ ANTHROPIC_BASE_URL: model, ANTHROPIC_API_KEY: NO_KEY }),
-    args: (configFile) => ["--mcp-config", configFile, "-p", "Hello"],
+    args: (configFile) => ["--mcp-config", configFile, "--allowedTools=mcp__probe", "-p", "Hello"],
   },
   codex: {
     settings: { variable: "CODEX_HOME", file: "config.toml", content: '# Mine\nmodel = "my-model"\n' },
@@ -13,6 +13,7 @@ export const agents = {
     args: (_, model) => [
       "exec",
       "--skip-git-repo-check",
+      "--config=mcp_servers.probe.default_tools_approval_mode=approve",
       "--config=model_provider=local",
       `--config=model_providers.local={name="local",base_url="${model}"}`,
       "Hello",

@@ -1,0 +1,39 @@
+# Claude Code, with the tools of an MCP server that trusts this job's OIDC token.
+name: Ask Claude Code
+
+on: workflow_dispatch
+
+permissions: {}
+
+jobs:
+  agent:
+    runs-on: ubuntu-latest
+    environment: agent # Holds the model's key. The token's `sub` names it too.
+    permissions:
+      id-token: write # Lets the gateway ask GitHub for tokens.
+    steps:
+      - name: Install Claude Code
+        run: npm install --global @anthropic-ai/claude-code@2.1.353
+
+      - uses: org/mcp-gateway-action@v1
+        with:
+          engine: claude
+          config: |
+            mcpServers:
+              docs:
+                type: http
+                url: ${{ vars.DOCS_MCP_URL }}
+                auth:
+                  type: github-oidc
+
+      - name: Run the agent
+        env:
+          ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
+          PROMPT: Search the docs for how a release is made, and summarise it.
+        # `unset` stops an accident, not a determined agent. See docs/security.md.
+        run: |
+          unset ACTIONS_ID_TOKEN_REQUEST_URL ACTIONS_ID_TOKEN_REQUEST_TOKEN
+          exec claude --mcp-config "$MCP_GATEWAY_CONFIG" --allowedTools=mcp__docs -p "$PROMPT"
+
+      - uses: org/mcp-gateway-action/stop@v1
+        if: always()
