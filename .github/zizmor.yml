@@ -7,6 +7,13 @@ rules:
         # The examples show this action at its major tag.
         org/mcp-gateway-action/*: ref-pin
         "*": hash-pin
+  adhoc-packages:
+    ignore:
+      # The examples check out no repository, so they have no lock file. Each pins its agent's version.
+      - claude.yml
+      - codex.yml
+      - copilot.yml
+      - gemini.yml
   excessive-permissions:
     ignore:
       # Creating the release needs `contents: write`, which dist grants at the top.

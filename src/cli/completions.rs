@@ -20,6 +20,8 @@ pub fn run(Args { shell }: Args) -> anyhow::Result<ExitCode> {
     // Into memory first, since the generator panics when it cannot write.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, "mcp-gateway", &mut script);
-    std::io::stdout().write_all(&script)?;
+    // For bash, clap_complete 4.6 spells a hyphenated name in two ways, and then completes no flag.
+    let script = String::from_utf8(script)?.replace("mcp__subcmd__gateway", "mcp__gateway");
+    std::io::stdout().write_all(script.as_bytes())?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { releasedAction, stopStep } from "./support/act.mjs";
 import { agents } from "./support/agents.mjs";
-import { programs, scratch } from "./support/paths.mjs";
+import { freePort } from "./support/http.mjs";
+import { protectedServer } from "./support/oidc.mjs";
+import { programs, repository, scratch } from "./support/paths.mjs";
 import { succeed } from "./support/process.mjs";
 import { commandServer } from "./support/test-server.mjs";
 
@@ -37,4 +40,21 @@ test("the engine input writes the config, later steps call tools, and stop clean
   assert.equal(job.result("left"), "");
   assert.match(job.log, /probe: ready with \d+ tools/);
   assert.match(job.log, /<code>echo<\/code> \| 1 \| 0 \| 0 \|/);
+});
+
+test("the act example runs under act", async (t) => {
+  const { runWorkflow, release } = await releasedAction(t);
+  const port = await freePort();
+  const docs = await protectedServer(t, `http://127.0.0.1:${port}`);
+  // Only addresses are changed.
+  const file = join(scratch(), "act.yml");
+  const example = readFileSync(join(repository, "examples/act.yml"), "utf8")
+    .replace("http://127.0.0.1:8400/mcp", docs.url)
+    .replace("local-oidc: 8401", `local-oidc: ${port}`)
+    .replace(/^( +)config:/m, `$1download-url: ${release.url}\n$1config:`);
+  writeFileSync(file, example);
+  const job = await runWorkflow(file, { event: "workflow_dispatch" });
+  job.assertPassed();
+  assert.match(job.log, /docs +running +up /);
+  assert.match(job.log, /SERVER +TOOL +DESCRIPTION\n.*\| docs +\w+/);
 });

@@ -44,7 +44,9 @@ fn servers_in(path: &Path) -> Value {
 
 fn names_in(path: &Path) -> Vec<String> {
     let servers = servers_in(path);
-    servers.as_object().unwrap().keys().cloned().collect()
+    let mut names: Vec<_> = servers.as_object().unwrap().keys().cloned().collect();
+    names.sort();
+    names
 }
 
 async fn kill_gateway(job: &Job) {
@@ -267,9 +269,9 @@ async fn two_gateways_share_a_file_and_each_takes_out_its_own() {
             .await;
         assert_contains(error, "from another gateway");
         job.start(json!({"b": upstream.config()}), &second).await;
-        assert_eq!(names_in(&path), ["mine", "a", "b"]);
+        assert_eq!(names_in(&path), ["a", "b", "mine"]);
         job.stop(&[]).await;
-        assert_eq!(names_in(&path), ["mine", "b"]);
+        assert_eq!(names_in(&path), ["b", "mine"]);
         assert_eq!(mode(&path), 0o600);
         job.stop(&["--name=second"]).await;
         assert_eq!(read(&path), text);

@@ -189,8 +189,11 @@ async fn each_command_ends_its_session() {
     let upstream = Upstream::start().await;
     let job = job_with(&upstream).await;
     stdout_of(job.run(&["call", "web", "echo"]).await, 0);
-    let ending = upstream.wait_for(|request| request.verb == "DELETE").await;
-    assert!(ending.headers.contains_key("mcp-session-id"));
+    let session = upstream.messages("tools/call")[0].headers["mcp-session-id"].clone();
+    let ends_it = |request: &Received| {
+        request.verb == "DELETE" && request.headers.get("mcp-session-id") == Some(&session)
+    };
+    upstream.wait_for(ends_it).await;
 }
 
 #[tokio::test]
@@ -265,7 +268,7 @@ async fn bash_completes_commands_and_their_flags() {
     ] {
         let ask = format!(
             "{script}\nCOMP_WORDS=(mcp-gateway {words}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))\n\
-             _mcp-gateway mcp-gateway ${{COMP_WORDS[COMP_CWORD]}} ${{COMP_WORDS[COMP_CWORD - 1]}}\n\
+             $(complete -p mcp-gateway | grep -o '_mcp[^ ]*') mcp-gateway ${{COMP_WORDS[COMP_CWORD]}} ${{COMP_WORDS[COMP_CWORD - 1]}}\n\
              echo ${{COMPREPLY[@]}}"
         );
         let mut bash = std::process::Command::new("bash");
