@@ -36,8 +36,16 @@ fn configs_in(language: &str, text: &str) -> Vec<String> {
         "md" => {
             let fence = Regex::new(r"(?ms)^ *```(\w*)\n(.*?)^ *```$").unwrap();
             let blocks = fence.captures_iter(text);
+            let front_matter = text
+                .strip_prefix("---\n")
+                .and_then(|rest| rest.split_once("\n---\n"));
             return blocks
                 .flat_map(|block| configs_in(&block[1], &block[2]))
+                .chain(
+                    front_matter
+                        .into_iter()
+                        .flat_map(|(yaml, _)| inputs_in(yaml)),
+                )
                 .collect();
         }
         "yaml" | "yml" if !matches(r"(?m)^(mcpServers|servers):") => return inputs_in(text),

@@ -344,5 +344,5 @@ async fn a_key_that_the_agent_would_expand_is_refused() {
         .run(&["start", "--config=config.json", "--engine=gemini"])
         .await;
     assert_eq!(exit.code, Some(1));
-    assert_contains(exit.stderr, "would read as a variable");
+    assert_contains(exit.stderr, "could read as a variable");
 }

@@ -79,11 +79,11 @@ impl Engine {
             .collect()
     }
 
-    /// These agents expand variables in their settings, and would send another key.
+    /// An agent that expands variables in its settings would send another key.
     pub fn check_key(self, key: &str) -> Result<()> {
         ensure!(
             self == Self::Codex || !key.contains('$'),
-            "the gateway's key holds a `$`, which this engine would read as a variable\n\
+            "the gateway's key holds a `$`, which this engine could read as a variable\n\
              help: choose a key without one, or leave it out of the config to get a random one"
         );
         Ok(())

@@ -148,11 +148,12 @@ impl Plan<'_> {
             return self.directory.write_client_config(&ready.client_config);
         };
         let entries = engine.entries(&ready.client_config);
-        let own = serde_json::json!({ "mcpServers": entries });
-        let own = self.directory.write_client_config(&own)?;
         let Some(settings) = self.settings else {
-            return Ok(own);
+            let own = serde_json::json!({ "mcpServers": entries });
+            return self.directory.write_client_config(&own);
         };
+        // `tools` and `call` learn the servers from this one.
+        self.directory.write_client_config(&ready.client_config)?;
         settings.add(entries, &state.process.clone(), |merge| {
             state.merge = Some(merge);
             self.directory.write(state)
