@@ -52,6 +52,10 @@ fn close(access: &Access) -> bool {
     let Ok(url) = Url::parse(&format!("{}/close", access.url)) else {
         return false;
     };
+    // Over TLS the URL is the certificate's, and may lead to another replica. A signal cannot.
+    if url.scheme() == "https" {
+        return false;
+    }
     // The gateway is on this machine even when it listens on another address than loopback.
     let agent: ureq::Agent = crate::net::fetch::settings(&url, CLOSE_PATIENCE)
         .proxy(None)

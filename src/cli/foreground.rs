@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::tls::{self, TlsArgs};
 use crate::audit::console;
 use crate::config::Config;
 use crate::credentials::{ActionsOidc, LocalIssuer};
@@ -19,6 +20,7 @@ pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 pub struct Settings {
     /// `HOST:PORT`.
     pub listen: String,
+    pub tls: TlsArgs,
     pub log_dir: Option<PathBuf>,
     pub no_auth: bool,
     pub unified: bool,
@@ -42,6 +44,7 @@ impl Settings {
     pub fn listening_on(listen: String) -> Self {
         Self {
             listen,
+            tls: TlsArgs::default(),
             log_dir: None,
             no_auth: false,
             unified: false,
@@ -70,6 +73,7 @@ pub fn run(config: Config, settings: &Settings) -> Result<()> {
 }
 
 async fn serve(config: Config, settings: &Settings) -> Result<()> {
+    let tls = settings.tls.load()?;
     let listener = Listener::bind(&settings.listen).await?;
     let on_loopback = listener.address.ip().is_loopback();
     ensure!(
@@ -93,7 +97,11 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         .as_ref()
         .map_or_else(ActionsOidc::from_env, |issuer| Ok(issuer.oidc()));
     let tokens = oidc.as_ref().ok().cloned();
-    let url = format!("http://{}", listener.local_address());
+    let address = listener.local_address();
+    let (scheme, url) = match &tls {
+        Some(tls) => ("https", tls::base_url(tls, address, &config.gateway)?),
+        None => ("http", format!("http://{address}")),
+    };
     let port = listener.address.port();
     let public_url = config.gateway.public_url.as_ref();
     let origin = public_url.map_or(url.clone(), |url| url.origin().ascii_serialization());
@@ -101,12 +109,19 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         _ if public_url.is_some() => origin.clone(),
         // The name could resolve to the address family that is not listened on.
         (ClientHost::Listener, _) | (_, "localhost") => url.clone(),
-        (ClientHost::Domain, domain) => format!("http://{domain}:{port}"),
+        (_, domain) if tls.as_ref().is_some_and(|tls| !tls.is_valid_for(domain)) => url.clone(),
+        (ClientHost::Domain, domain) => format!("{scheme}://{domain}:{port}"),
     };
+    if !on_loopback && !origin.starts_with("https:") && !config.gateway.trust.is_empty() {
+        log::warn!(
+            "callers' tokens cross the network unencrypted; pass --tls-cert and --tls-key, or put a TLS proxy in front and set `gateway.publicUrl`"
+        );
+    }
     let gateway = Gateway::new(
         config,
         &Options {
             origin,
+            on_loopback,
             no_auth: settings.no_auth,
             oidc,
             shutdown_timeout: settings.shutdown_timeout,
@@ -119,7 +134,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
             .start(|progress| _ = settings.progress.then(|| print_line(&progress)))
             .await;
         let client_config = gateway.client_config(&client_url, settings.unified);
-        log::info!("listening on {url}");
+        log::info!("listening on {scheme}://{address}");
         if settings.progress {
             let (key, local_issuer) = (
                 gateway.key().map(String::from),
@@ -137,7 +152,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
             print_line(&client_config);
         }
         // Only now, so that whoever sees `/health` answer can also read the client config.
-        tokio::spawn(listener.serve(gateway.clone()));
+        tokio::spawn(listener.serve(gateway.clone(), tls));
         gateway.close_requested().await;
     };
     tokio::select! {

@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 
 use super::config_source::{ConfigArgs, Refused, load_to_run};
 use super::foreground::{self, ClientHost, Settings, print_line};
+use super::tls::TlsArgs;
 use crate::audit::console;
 use crate::config;
 use crate::secret::redact;
@@ -71,6 +72,8 @@ pub struct Args {
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     shutdown_timeout: Option<Duration>,
     #[command(flatten)]
+    tls: TlsArgs,
+    #[command(flatten)]
     overrides: Overrides,
 }
 
@@ -115,7 +118,12 @@ fn serve(args: Args) -> Result<()> {
         true => format!("0.0.0.0{}", args.listen),
         false => args.listen,
     };
+    let file = |flag: Option<PathBuf>, name| flag.or_else(|| variable(name).map(PathBuf::from));
     let settings = Settings {
+        tls: TlsArgs {
+            tls_cert: file(args.tls.tls_cert, "MCP_GATEWAY_TLS_CERT"),
+            tls_key: file(args.tls.tls_key, "MCP_GATEWAY_TLS_KEY"),
+        },
         log_dir: Some(args.log_dir.unwrap_or_else(default_log_dir)),
         unified: args.unified,
         client_host: ClientHost::Listener,

@@ -13,6 +13,7 @@ mod serve_child;
 mod shell;
 mod start;
 mod stop;
+mod tls;
 mod validate;
 
 use std::ffi::OsString;

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 
 use super::config_source::{ConfigArgs, load_to_run};
 use super::foreground::{self, Settings, print_line};
+use super::tls::TlsArgs;
 use crate::audit::console;
 use crate::config;
 use crate::secret::redact;
@@ -22,6 +23,8 @@ pub struct Args {
     /// The port to listen on at 127.0.0.1
     #[arg(long, conflicts_with = "listen")]
     port: Option<u16>,
+    #[command(flatten)]
+    tls: TlsArgs,
     /// Where to write logs
     #[arg(long, value_name = "DIR")]
     log_dir: Option<PathBuf>,
@@ -73,6 +76,7 @@ fn load_and_serve(args: &Args) -> Result<()> {
     let listen = args.listen.clone();
     let settings = Settings {
         log_dir: args.log_dir.clone(),
+        tls: args.tls.clone(),
         no_auth: args.no_auth,
         unified: args.unified,
         local_oidc: args.local_oidc,

@@ -13,6 +13,7 @@ use anyhow::{Context, Result, bail};
 
 use super::config_source::{ConfigArgs, load_to_run};
 use super::incumbent;
+use super::tls::TlsArgs;
 use crate::action::engine::{Engine, Settings};
 use crate::action::shutdown::shut_down;
 use crate::action::state::{Name, StateDir};
@@ -33,6 +34,8 @@ pub struct Args {
     /// The port to listen on, at the default address
     #[arg(long)]
     port: Option<u16>,
+    #[command(flatten)]
+    tls: TlsArgs,
     /// Where the logs go [default: beside the gateway's state]
     #[arg(long, value_name = "DIR")]
     log_dir: Option<PathBuf>,
@@ -49,7 +52,7 @@ pub struct Args {
     #[arg(long, conflicts_with = "gh_aw")]
     engine: Option<Engine>,
     /// Stand in for gh-aw's "Start MCP Gateway" step, in a workflow with this engine
-    #[arg(long, value_name = "ENGINE")]
+    #[arg(long, value_name = "ENGINE", conflicts_with_all = ["tls_cert", "tls_key"])]
     gh_aw: Option<Engine>,
     /// Tells several gateways apart
     #[arg(long, default_value = "default")]

@@ -12,6 +12,7 @@ mod secrets;
 mod shaping;
 mod syntax;
 mod tree;
+mod trust;
 mod unenforced;
 mod variables;
 
@@ -22,6 +23,7 @@ pub use model::*;
 pub use report::Diagnostics;
 pub use schema::for_editors as schema_for_editors;
 pub use shaping::*;
+pub use trust::{TrustRule, is_github_issuer};
 
 use report::Findings;
 use syntax::Format;

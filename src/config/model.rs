@@ -51,6 +51,11 @@ pub struct GatewayConfig {
     pub allowed_hosts: Vec<String>,
     /// An origin: it has no path.
     pub public_url: Option<Url>,
+    pub trust: Vec<super::TrustRule>,
+    /// How many callers with a token are served at once.
+    pub max_callers: usize,
+    /// How long such a caller's sessions and processes outlast its last request.
+    pub caller_timeout: Duration,
     pub startup_timeout: Duration,
     /// `None` turns keep-alive pings off.
     pub keepalive_interval: Option<Duration>,
@@ -89,6 +94,9 @@ impl Default for GatewayConfig {
             agent_policies: Vec::new(),
             allowed_hosts: Vec::new(),
             public_url: None,
+            trust: Vec::new(),
+            max_callers: 256,
+            caller_timeout: Duration::from_secs(30 * 60),
             startup_timeout: Duration::from_secs(30),
             keepalive_interval: Some(Duration::from_secs(1500)),
             session_timeout: Duration::from_secs(6 * 3600),

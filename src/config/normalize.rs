@@ -10,16 +10,18 @@ use super::syntax::Format;
 use super::tree::{Entry, Kind, Node};
 
 /// A variable is text, so in these it is read as a number or a boolean.
-const NOT_TEXT: [&str; 14] = [
+const NOT_TEXT: [&str; 16] = [
     "port",
     "startupTimeout",
     "toolTimeout",
     "connectTimeout",
     "sessionTimeout",
+    "callerTimeout",
     "keepaliveInterval",
     "payloadSizeThreshold",
     "maxMessageBytes",
     "maxSessions",
+    "maxCallers",
     "rate_limit_threshold",
     "rate_limit_cooldown",
     "required",

@@ -10,7 +10,6 @@ use super::{Config, Launch, Transport};
 const IN_GATEWAY: &[&str] = &[
     // Sign-in.
     "authServer",
-    "trust",
 ];
 const IN_SERVER: &[&str] = &[
     // Sign-in.

@@ -3,13 +3,15 @@
 mod hosts;
 mod keys;
 mod tokens;
+mod trust;
 
 use std::borrow::Cow;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 pub use hosts::Hosts;
 pub use keys::Keys;
 pub use tokens::{TokenVerifier, Verifiers, identity_of};
+pub use trust::TrustedIssuer;
 
 use crate::config::AgentPolicy;
 use crate::upstream::Identity;
@@ -25,9 +27,13 @@ pub struct Caller {
 }
 
 impl Caller {
-    pub fn time_left(&self) -> Option<Duration> {
-        let left = self.expires?.duration_since(SystemTime::now());
-        Some(left.unwrap_or_default())
+    /// Runs `work`, unless the caller's token expires first.
+    pub async fn until_expiry<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let Some(expires) = self.expires else {
+            return Some(work.await);
+        };
+        let left = expires.duration_since(SystemTime::now()).ok()?;
+        tokio::time::timeout(left, work).await.ok()
     }
 }
 

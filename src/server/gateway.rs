@@ -4,26 +4,28 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use futures_util::future::join_all;
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 
 use super::Progress;
 use super::backend::Backend;
-use super::lifecycle::Lifecycle;
+use super::callers::Callers;
+use super::lifecycle::{Disclosure, Lifecycle};
 use super::session::Sessions;
 use super::unified::Listings;
 use crate::audit::Audit;
 use crate::config::{AllowList, Config};
 use crate::credentials::{ActionsOidc, OidcUnavailable};
-use crate::inbound::{AuthorizationServer, Caller, Hosts, Keys, Verifiers};
+use crate::inbound::{AuthorizationServer, Caller, Hosts, Keys, TrustedIssuer, Verifiers};
 use crate::policy::Guards;
 
 pub struct Options {
     /// `publicUrl`, or else the listener as this machine reaches it. It has no trailing slash.
     pub origin: String,
     pub no_auth: bool,
+    pub on_loopback: bool,
     pub oidc: Result<Arc<ActionsOidc>, OidcUnavailable>,
     /// How long calls in progress get to finish at shutdown.
     pub shutdown_timeout: Duration,
@@ -38,6 +40,9 @@ pub struct Gateway {
     /// With none, the well-known paths are 404 and no challenge points at them.
     pub(super) authorization_server: Option<AuthorizationServer>,
     pub(super) origin: String,
+    pub(super) callers: Callers,
+    /// What `/health` tells someone who has no key.
+    pub(super) disclosure: Disclosure,
     pub(super) sessions: Sessions,
     pub(super) listings: Listings,
     pub(super) lifecycle: Lifecycle,
@@ -61,8 +66,17 @@ impl Gateway {
                 .with_context(|| format!("server `{name}`"))?;
             backends.insert(name, Arc::new(backend));
         }
-        let verifiers = Verifiers::default();
+        let mut verifiers = Verifiers::default();
+        for issuer in TrustedIssuer::all(&gateway.trust) {
+            verifiers.add(Arc::new(issuer))?;
+        }
+        ensure!(
+            verifiers.is_empty() || !options.no_auth,
+            "--no-auth would admit everyone, whatever the config says of tokens; remove one of the two"
+        );
         Ok(Arc::new(Self {
+            disclosure: Disclosure::of(&gateway, options.on_loopback, !verifiers.is_empty()),
+            callers: Callers::new(&gateway),
             verifiers,
             authorization_server: None,
             origin: options.origin.clone(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 use serde_json::json;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce};
 use tokio::time::timeout;
@@ -13,6 +13,7 @@ use tokio_util::task::TaskTracker;
 
 use super::Gateway;
 use super::reply::{self, Reply};
+use crate::config::GatewayConfig;
 use crate::rpc::Fault;
 use crate::secret::redact;
 use crate::upstream::Health;
@@ -21,6 +22,28 @@ const SPEC_VERSION: &str = "1.17.0";
 const MAX_CALLS_IN_FLIGHT: u32 = 4096;
 /// How long the last replies get to reach their clients.
 const FAREWELL_WAIT: Duration = Duration::from_secs(1);
+
+/// How much `/health` says.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Disclosure {
+    Status,
+    /// What gateway specification §8.1.1 requires, which gh-aw reads from outside the container.
+    Servers,
+    /// Also why a server failed, which may name a host or a path.
+    Reasons,
+}
+
+impl Disclosure {
+    pub fn of(config: &GatewayConfig, on_loopback: bool, takes_tokens: bool) -> Self {
+        let public_url = config.public_url.as_ref();
+        let is_published = public_url.is_some_and(|url| !crate::net::is_loopback(url));
+        match (is_published, on_loopback, takes_tokens) {
+            (true, ..) | (_, false, true) => Self::Status,
+            (_, false, false) => Self::Servers,
+            (_, true, _) => Self::Reasons,
+        }
+    }
+}
 
 pub(super) struct Lifecycle {
     pub closing: CancellationToken,
@@ -110,7 +133,11 @@ impl Gateway {
     }
 
     /// Always 200: gh-aw takes any other status for a gateway that is not up yet.
-    pub(super) fn health(&self) -> Reply {
+    pub(super) fn health(&self, headers: &HeaderMap) -> Reply {
+        let disclosure = match self.keys.admit(headers) {
+            Ok(_) => Disclosure::Reasons,
+            Err(_) => self.disclosure,
+        };
         let mut status = "healthy";
         let mut servers = serde_json::Map::new();
         for (name, backend) in &self.backends {
@@ -119,6 +146,10 @@ impl Gateway {
                     json!({ "status": "running", "uptime": since.elapsed().as_secs() })
                 }
                 Health::Stopped => json!({ "status": "stopped" }),
+                Health::Failed(_) if disclosure != Disclosure::Reasons => {
+                    status = "unhealthy";
+                    json!({ "status": "error" })
+                }
                 Health::Failed(reason) => {
                     status = "unhealthy";
                     // Anyone may ask, so the server's stderr, on the later lines, is left out.
@@ -134,6 +165,9 @@ impl Gateway {
             };
             servers.insert(name.clone(), entry);
         }
+        if disclosure == Disclosure::Status {
+            return reply::json(StatusCode::OK, &json!({ "status": status }));
+        }
         let body = json!({
             "status": status,
             "specVersion": SPEC_VERSION,
@@ -141,5 +175,17 @@ impl Gateway {
             "servers": servers,
         });
         reply::json(StatusCode::OK, &body)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn off_loopback_health_gives_no_reasons_and_with_tokens_no_names() {
+        let off_loopback = |tokens| Disclosure::of(&GatewayConfig::default(), false, tokens);
+        assert_eq!(off_loopback(false), Disclosure::Servers);
+        assert_eq!(off_loopback(true), Disclosure::Status);
     }
 }

@@ -11,10 +11,11 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use rustix::process::{Resource, getrlimit, setrlimit};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 
-use super::{Gateway, routes};
+use super::{Gateway, Tls, routes};
 
 const MAX_CONNECTIONS: usize = 8192;
 const BACKLOG: u32 = 1024;
@@ -66,13 +67,15 @@ impl Listener {
         )
     }
 
-    pub async fn serve(self, gateway: Arc<Gateway>) {
+    pub async fn serve(self, gateway: Arc<Gateway>, tls: Option<Tls>) {
         raise_descriptor_limit();
+        tokio::spawn(Gateway::release_idle_callers(Arc::downgrade(&gateway)));
+        let tls = tls.map(Arc::new);
         let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(slot) = slots.clone().acquire_owned().await {
             match self.socket.accept().await {
                 Ok((stream, _)) => {
-                    let connection = converse(gateway.clone(), stream);
+                    let connection = open(gateway.clone(), stream, tls.clone());
                     gateway.lifecycle.connections.spawn(async move {
                         connection.await;
                         drop(slot);
@@ -88,8 +91,22 @@ impl Listener {
     }
 }
 
-async fn converse(gateway: Arc<Gateway>, stream: TcpStream) {
+async fn open(gateway: Arc<Gateway>, stream: TcpStream, tls: Option<Arc<Tls>>) {
     let _ = stream.set_nodelay(true);
+    let Some(tls) = tls else {
+        return converse(gateway, stream).await;
+    };
+    // Boxed, so that a plain connection does not carry the size of a TLS session.
+    Box::pin(async {
+        match tls.accept(stream).await {
+            Ok(stream) => converse(gateway, stream).await,
+            Err(error) => log::debug!("a TLS handshake failed: {error}"),
+        }
+    })
+    .await;
+}
+
+async fn converse(gateway: Arc<Gateway>, stream: impl AsyncRead + AsyncWrite + Unpin) {
     let service = service_fn(|request| {
         let reply = routes::handle(&gateway, request);
         async { Ok::<_, Infallible>(reply.await) }

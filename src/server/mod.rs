@@ -3,6 +3,7 @@
 mod admission;
 mod answer;
 mod backend;
+mod callers;
 mod era;
 mod gateway;
 mod lifecycle;
@@ -15,8 +16,10 @@ mod reply;
 mod routes;
 mod session;
 mod stream;
+mod tls;
 mod unified;
 
 pub use gateway::{Gateway, Options};
 pub use listener::Listener;
 pub use progress::{Progress, Ready};
+pub use tls::Tls;

@@ -39,7 +39,8 @@ pub(super) async fn call(
         names.check(&call.request)?;
         let guarded = gateway.guards.call(server, &caller.policy, link, call);
         let response = if tool.is_some() {
-            backend.breaker.call(guarded).await?
+            let own = visit.presence.as_ref().and_then(|own| own.breaker(server));
+            own.unwrap_or(&backend.breaker).call(guarded).await?
         } else {
             guarded.await?
         };

@@ -37,7 +37,7 @@ pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incomi
     }
     let path = head.uri.path();
     let server = match (path.strip_suffix('/').unwrap_or(path), &head.method) {
-        ("/health", &Method::GET | &Method::HEAD) => return gateway.health(),
+        ("/health", &Method::GET | &Method::HEAD) => return gateway.health(&head.headers),
         ("/health", _) => return not_allowed("GET"),
         ("/close", &Method::POST) => {
             return match gateway.keys.admit(&head.headers) {
@@ -80,7 +80,12 @@ pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incomi
             );
         }
     };
+    let presence = match gateway.receive(&caller) {
+        Ok(presence) => presence,
+        Err(rejection) => return gateway.refuse(&rejection, server),
+    };
     let visit = mcp::Visit {
+        presence,
         gateway: gateway.clone(),
         caller,
         endpoint,

@@ -140,6 +140,12 @@ impl Sessions {
         end(&mut self.table.lock(), id);
     }
 
+    /// For a caller who has no request or stream open.
+    pub fn remove_all_of(&self, identity: &Identity) {
+        let mut table = self.table.lock();
+        table.retain(|_, session| session.client.identity != *identity);
+    }
+
     pub fn clear(&self) {
         for (_, session) in self.table.lock().drain() {
             session.client.set_stream(Sink::default());

@@ -28,6 +28,7 @@ pub(super) struct Endpoint {
     /// Clients hear nothing from it but the answers that a guard has judged.
     pub is_guarded: bool,
     pub enclaves: Vec<Identity>,
+    key_holders: Vec<Identity>,
     /// Set by the first greeting that succeeds.
     pub dialect: OnceLock<Dialect>,
     /// An older process died when it was sent `server/discover`, so no other is sent it.
@@ -86,6 +87,9 @@ impl Endpoint {
                 .filter(|(_, policy)| policy.enclave)
                 .map(|(index, _)| agent_name(index).into())
                 .collect(),
+            key_holders: (0..gateway.keys.len().max(1))
+                .map(|index| agent_name(index).into())
+                .collect(),
             dialect: OnceLock::new(),
             exits_on_probe: AtomicBool::new(false),
             health: watch::Sender::new(Health::Stopped),
@@ -103,6 +107,14 @@ impl Endpoint {
             self.health.send_replace(Health::Running {
                 since: Instant::now(),
             });
+        }
+    }
+
+    /// The end of a process that served one token's holder says nothing about the others'.
+    pub fn note_exit(&self, identity: &Identity, fault: &Fault) {
+        match self.key_holders.contains(identity) {
+            true => self.mark_failed(fault),
+            false => log::warn!("server `{}`, for {identity}: {fault}", self.name),
         }
     }
 

@@ -70,6 +70,10 @@ impl Link {
         })
     }
 
+    pub fn server(&self) -> &str {
+        &self.router.endpoint.name
+    }
+
     pub(super) fn caller(&self) -> Result<Caller, Fault> {
         match &self.router.endpoint.reach {
             Reach::Http(origin) => Ok(Caller::new(origin.clone(), self.credential.clone())),

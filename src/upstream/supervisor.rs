@@ -60,6 +60,14 @@ impl Upstream {
         link
     }
 
+    /// Ends the process or session that `identity` has. If it comes back, it gets a new one.
+    pub fn release(&self, identity: &Identity) {
+        let link = self.shared.lock().remove(identity);
+        if let Some(link) = link {
+            link.disconnect();
+        }
+    }
+
     /// The link for a session that opens with `hello`. An HTTP server that has a handshake gets the
     /// client's own, and so sees each client as it is.
     pub async fn link_for(&self, client: &Arc<Client>, hello: Object) -> Result<Arc<Link>, Fault> {

@@ -6,6 +6,7 @@ mod files;
 mod model;
 mod schemas;
 mod secrets;
+mod trust;
 
 use std::process::{Command, Stdio};
 

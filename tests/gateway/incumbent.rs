@@ -146,7 +146,7 @@ async fn an_unsupported_flag_or_command_is_refused_by_name() {
         &["--guard-policy-json={}"],
         &["--allowonly-scope-public"],
         &["--wasm-cache-dir", "cache"],
-        &["--tls-cert", "cert.pem"],
+        &["--tls-ca", "ca.pem"],
         &["--hmac-secret=signing-secret"],
         &["--url-domain-audit"],
     ] {
@@ -169,7 +169,6 @@ async fn a_variable_that_sets_an_unsupported_policy_is_refused_by_name() {
         "GUARDS_SINK_SERVER_IDS",
         "ALLOWONLY_MIN_INTEGRITY",
         "WASM_GUARDS_DIR",
-        "TLS_KEY",
         "CA_CERT",
         "HMAC_SECRET",
         "URL_DOMAIN_AUDIT",

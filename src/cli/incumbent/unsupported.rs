@@ -49,9 +49,9 @@ const FEATURES: [Feature; 8] = [
         instead: "no WASM guard is run; `allow-only` and `write-sink` are built in",
     },
     Feature {
-        arguments: &["--tls-cert", "--tls-key", "--tls-ca"],
-        variables: &["TLS_CERT", "TLS_KEY", "CA_CERT"],
-        instead: "this command line serves plain HTTP; put a TLS proxy in front",
+        arguments: &["--tls-ca"],
+        variables: &["CA_CERT"],
+        instead: "clients' certificates are not checked; callers send the gateway's key, or a token under `gateway.trust`",
     },
     Feature {
         arguments: &["--hmac-secret"],

@@ -19,7 +19,12 @@ pub fn run(Args { common }: Args) -> Result<ExitCode> {
     let gateway = Running::find(common.name)?;
     let (url, agent) = gateway.route("/health", BRIEF_PATIENCE)?;
     let ask = || -> Result<Value> {
-        let body = agent.get(url.as_str()).call()?.body_mut().read_to_vec()?;
+        let mut request = agent.get(url.as_str());
+        // Off loopback, `/health` is brief with a stranger.
+        if let Some(key) = &gateway.access.key {
+            request = request.header(http::header::AUTHORIZATION, key);
+        }
+        let body = request.call()?.body_mut().read_to_vec()?;
         Ok(serde_json::from_slice(&body)?)
     };
     let health = ask().with_context(|| format!("cannot read {url}"))?;

@@ -76,6 +76,12 @@ impl Plan<'_> {
         if let Some(schema) = &source.schema {
             command.arg("--schema").arg(std::path::absolute(schema)?);
         }
+        let tls = &self.args.tls;
+        for (flag, file) in [("--tls-cert", &tls.tls_cert), ("--tls-key", &tls.tls_key)] {
+            if let Some(file) = file {
+                command.arg(flag).arg(std::path::absolute(file)?);
+            }
+        }
         command
             .args(listen.as_ref().map(|address| format!("--listen={address}")))
             .args(port.map(|port| format!("--port={port}")))

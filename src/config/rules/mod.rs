@@ -4,6 +4,7 @@ mod filters;
 mod gateway;
 pub mod guard;
 mod server;
+mod trust;
 
 use serde_json::Value;
 
@@ -29,6 +30,7 @@ pub fn check(document: &Value, options: &Options, report: &mut Report<'_>) {
         filters::check(name, section, report);
     }
     gateway::check(document, report);
+    trust::check(&document["gateway"], report);
     if options.strict && report.format() != Format::Toml {
         gateway::require_in_full(document, report);
     }
@@ -42,7 +44,7 @@ fn check_settings(section: &Value, path: &[&str], report: &mut Report<'_>) {
         let path = [path, &[key]].concat();
         let is_timeout = matches!(
             key.strip_suffix("Timeout"),
-            Some("startup" | "tool" | "session" | "connect")
+            Some("startup" | "tool" | "session" | "caller" | "connect")
         );
         if is_timeout && Timeout::from_value(value).is_none() {
             report.error(

@@ -13,6 +13,7 @@ pub(super) use post::post;
 pub(super) use standing::get;
 
 use super::backend::Backend;
+use super::callers::Presence;
 use super::reply::{self, Reply};
 use super::routes::{Endpoint, not_allowed};
 use super::session::Session;
@@ -28,6 +29,7 @@ pub(super) struct Visit {
     pub gateway: Arc<Gateway>,
     pub caller: Arc<Caller>,
     pub endpoint: Endpoint,
+    pub presence: Option<Arc<Presence>>,
 }
 
 struct UnknownSession;
@@ -53,10 +55,13 @@ impl Visit {
     }
 
     fn session(&self, all: &HeaderMap) -> Result<Option<Arc<Session>>, UnknownSession> {
+        // One identity may hold two tokens, of which one opens fewer servers.
+        let is_open = |link: &Arc<Link>| self.caller.policy.servers.allows(link.server());
         let find = |id| {
             self.gateway
                 .sessions
                 .find(id, &self.caller.identity, &self.endpoint)
+                .filter(|session| session.links.iter().all(is_open))
                 .ok_or(UnknownSession)
         };
         session_id(all).map(find).transpose()
@@ -76,18 +81,25 @@ impl Visit {
                 "a subscription needs a session; send `initialize` first",
             ));
         }
-        let lifecycle = &self.gateway.lifecycle;
-        if method == "subscriptions/listen" && call.client.era == Era::Stateless {
-            let farewell = standing::end_of_subscription(&call.request);
-            let listening = Box::pin(
-                lifecycle
-                    .closing
-                    .run_until_cancelled(self.route(session, call)),
-            );
-            return listening.await.unwrap_or(Ok(farewell));
+        if method == "subscriptions/listen" {
+            let listening = Box::pin(self.caller.until_expiry(self.listen(session, call)));
+            // With no farewell, so that the client listens again with its next token.
+            return listening.await.unwrap_or_else(|| Err(Fault::cancelled()));
         }
-        let _in_flight = lifecycle.admit_call()?;
+        let _in_flight = self.gateway.lifecycle.admit_call()?;
         self.route(session, call).await
+    }
+
+    async fn listen(&self, session: Option<&Session>, call: Call) -> Outcome {
+        let lifecycle = &self.gateway.lifecycle;
+        if call.client.era != Era::Stateless {
+            let _in_flight = lifecycle.admit_call()?;
+            return self.route(session, call).await;
+        }
+        let farewell = standing::end_of_subscription(&call.request);
+        let listening = self.route(session, call);
+        let ended = lifecycle.closing.run_until_cancelled(listening).await;
+        ended.unwrap_or(Ok(farewell))
     }
 
     async fn route(&self, session: Option<&Session>, call: Call) -> Outcome {

@@ -59,11 +59,14 @@ pub(in crate::server) async fn get(visit: Visit, headers: &HeaderMap) -> Reply {
     };
     join_all(session.links.iter().map(|link| link.join(&session.client))).await;
     let exchange = Exchange::start(|sink| async move {
-        let standing = &mut standing;
-        while let Some(event) = standing.events.recv().await {
-            sink.send(event).await.ok()?;
-        }
-        None
+        let (standing, visit) = (&mut standing, &visit);
+        let relay = async {
+            while let Some(event) = standing.events.recv().await {
+                sink.send(event).await.ok()?;
+            }
+            None
+        };
+        visit.caller.until_expiry(relay).await?
     });
     reply::events(Live::new(
         Answering {

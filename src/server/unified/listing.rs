@@ -62,6 +62,12 @@ type Key = (Identity, String, Kind);
 #[derive(Default)]
 pub(in crate::server) struct Listings(Mutex<HashMap<Key, Listing>>);
 
+impl Listings {
+    pub fn forget(&self, identity: &Identity) {
+        self.0.lock().retain(|(whose, ..), _| whose != identity);
+    }
+}
+
 #[derive(Default)]
 struct Listing {
     last: Option<Items>,

@@ -87,6 +87,7 @@ pub(in crate::upstream) fn spawn(
         child,
         group,
         container,
+        identity: identity.clone(),
         wire: wire.clone(),
         stderr: stderr.clone(),
     };
@@ -102,6 +103,7 @@ struct Process {
     child: Child,
     group: Option<Pid>,
     container: Option<Container>,
+    identity: Identity,
     wire: Arc<Wire>,
     stderr: Stderr,
 }
@@ -139,7 +141,7 @@ impl Process {
         let status = status.map_or_else(|error| error.to_string(), |status| status.to_string());
         let fault = Fault::unavailable(self.stderr.appended_to(format!("it exited ({status})")));
         if !was_released {
-            self.wire.router.endpoint.mark_failed(&fault);
+            self.wire.router.endpoint.note_exit(&self.identity, &fault);
         }
         self.wire.fail(fault);
         if let Some(container) = self.container.take() {

@@ -32,6 +32,18 @@ impl Authority {
         self.file.path()
     }
 
+    /// Writes a certificate for `name`, and its key, as PEM.
+    pub fn issue(&self, name: &str) -> [NamedTempFile; 2] {
+        let key = KeyPair::generate().unwrap();
+        let params = CertificateParams::new([name.to_owned()]).unwrap();
+        let certificate = params.signed_by(&key, &self.issuer).unwrap();
+        [certificate.pem(), key.serialize_pem()].map(|pem| {
+            let file = NamedTempFile::new().unwrap();
+            std::fs::write(&file, pem).unwrap();
+            file
+        })
+    }
+
     /// The server's side of TLS, with a certificate for `name`.
     pub fn acceptor(&self, name: &str) -> TlsAcceptor {
         let key = KeyPair::generate().unwrap();
