@@ -58,3 +58,9 @@ test("the act example runs under act", async (t) => {
   assert.match(job.log, /docs +running +up /);
   assert.match(job.log, /SERVER +TOOL +DESCRIPTION\n.*\| docs +\w+/);
 });
+
+test("engine and gh-aw exclude each other", async (t) => {
+  const { runJob, gatewayStep } = await releasedAction(t);
+  const job = await runJob([gatewayStep({ config: "{}", engine: "codex", "gh-aw": "codex" })]);
+  job.assertFailedWith(/Both 'engine' and 'gh-aw' are set/);
+});
