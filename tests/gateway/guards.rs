@@ -6,6 +6,7 @@ mod copies;
 mod integrity;
 mod lookups;
 mod property;
+mod runs;
 mod scope;
 mod settings;
 mod sinks;

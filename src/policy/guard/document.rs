@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::item::{Item, Kind, is_reference};
+use super::item::{Item, Kind, is_reference, is_set_off_by_issue};
 use super::rules::Shape;
 
 /// Text in a wrapper that belongs to no item. Any other is dropped, since it could copy one.
@@ -24,7 +24,7 @@ pub struct Entry {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
     Keep,
-    /// Keeps a workflow run without the text that it took from its trigger.
+    /// Keeps a workflow run, job or artifact without the text that it took from its trigger.
     Trim,
     Drop,
 }
@@ -51,14 +51,16 @@ pub fn entries(document: &mut Value, shape: Shape) -> Vec<Entry> {
 /// if any are named. Says whether anything is left.
 pub fn prune(document: &mut Value, shape: Shape, fates: Vec<Fates>, fields: &[String]) -> bool {
     let mut fates = fates.into_iter();
-    retain_items(document, shape, &mut |_, value| {
+    retain_items(document, shape, &mut |kind, value| {
         let Some((fate, nested)) = fates.next().filter(|(fate, _)| *fate != Fate::Drop) else {
             return false;
         };
         let mut nested = nested.into_iter();
         retain_nested(value, &mut |_, _| nested.next().unwrap_or(false));
-        if fate == Fate::Trim {
-            trim_run(value);
+        match (fate, kind) {
+            (Fate::Trim, Kind::RunPart) => trim_run_part(value),
+            (Fate::Trim, _) => trim_run(value),
+            _ => {}
         }
         if let Some(members) = value.as_object_mut().filter(|_| !fields.is_empty()) {
             members.retain(|name, _| fields.contains(name));
@@ -136,10 +138,7 @@ fn trim_run(run: &mut Value) {
         "head_repository",
         "referenced_workflows",
     ];
-    let is_of_issue = matches!(
-        run["event"].as_str(),
-        Some("issues" | "issue_comment" | "discussion" | "discussion_comment")
-    );
+    let is_of_issue = is_set_off_by_issue(run);
     let is_named_by_title = run["name"] == run["display_title"];
     if let Some(members) = run.as_object_mut() {
         members.retain(|name, _| match name.as_str() {
@@ -147,5 +146,18 @@ fn trim_run(run: &mut Value) {
             "name" if is_named_by_title => false,
             name => is_of_issue || !FROM_A_FORK.contains(&name),
         });
+    }
+}
+
+/// A fork's workflow file chooses the names of jobs, steps and artifacts, and the runner's labels.
+fn trim_run_part(value: &mut Value) {
+    const FROM_A_FORK: [&str; 4] = ["name", "workflow_name", "head_branch", "labels"];
+    match value {
+        Value::Array(elements) => elements.iter_mut().for_each(trim_run_part),
+        Value::Object(members) => {
+            members.retain(|name, _| !FROM_A_FORK.contains(&name.as_str()));
+            members.values_mut().for_each(trim_run_part);
+        }
+        _ => {}
     }
 }

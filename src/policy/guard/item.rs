@@ -36,6 +36,8 @@ pub enum Kind {
     FoundCommit,
     Release,
     Run,
+    /// A workflow run's job or artifact.
+    RunPart,
     Code,
     Repository,
     Gist,
@@ -65,6 +67,7 @@ pub struct Item {
     pub labels: Option<Vec<String>>,
     pub number: Option<u32>,
     pub node_id: Option<String>,
+    pub run_id: Option<u64>,
     pub is_merged: bool,
     pub is_from_fork: Option<bool>,
 }
@@ -81,6 +84,7 @@ impl Item {
             labels: None,
             number,
             node_id: None,
+            run_id: None,
             is_merged: false,
             is_from_fork: None,
         }
@@ -174,13 +178,12 @@ impl Item {
                 .as_u64()
                 .and_then(|number| number.try_into().ok()),
             node_id: text("/id").map(Into::into),
+            run_id: (value["run_id"].as_u64()).or(value["workflow_run"]["id"].as_u64()),
             is_merged: kind == Kind::Pull
                 && (value["merged"] == true
                     || first(&["/merged_at", "/pull_request/merged_at"]).is_some()),
             is_from_fork: match kind {
-                Kind::Run => {
-                    Some(!text("/event").is_some_and(|event| INSIDE_EVENTS.contains(&event)))
-                }
+                Kind::Run => Some(!is_set_off_inside(value)),
                 _ => is_from_fork,
             },
         }
@@ -189,6 +192,18 @@ impl Item {
     pub fn can_have_labels(&self) -> bool {
         matches!(self.kind, Kind::Issue | Kind::Pull | Kind::Discussion)
     }
+}
+
+pub fn is_set_off_inside(run: &Value) -> bool {
+    (run["event"].as_str()).is_some_and(|event| INSIDE_EVENTS.contains(&event))
+}
+
+/// Such a run takes its workflow from the default branch.
+pub fn is_set_off_by_issue(run: &Value) -> bool {
+    matches!(
+        run["event"].as_str(),
+        Some("issues" | "issue_comment" | "discussion" | "discussion_comment")
+    )
 }
 
 fn home(value: &Value) -> Home {

@@ -133,7 +133,7 @@ impl Judge<'_> {
             }
         }
         match (item.kind, repo) {
-            (Kind::Holder | Kind::Code | Kind::Repository, _) => Ok(()),
+            (Kind::Holder | Kind::Code | Kind::Repository | Kind::RunPart, _) => Ok(()),
             (Kind::Gist, _) if item.is_private != Some(false) => Err(Reason::Personal),
             // Many commits are by an address that belongs to no account.
             (Kind::Commit, _) if item.author.is_none() => {
@@ -157,6 +157,19 @@ impl Judge<'_> {
         let may_be_refused = self.policy.has_refusal_labels() && !self.policy.ignores_authors();
         require(!may_be_refused, Reason::Refused)?;
         self.level(Integrity::None, repo).await
+    }
+
+    /// Whether a job or an artifact may keep the names that its run's workflow file gave it.
+    pub async fn run_part_text(&self, part: &Item, repo: Option<&Repo>) -> Verdict {
+        let as_from_fork = self.run_text(part, repo).await;
+        match (as_from_fork, repo, part.run_id) {
+            (Err(_), Some(repo), Some(run))
+                if self.lookups.is_own_run(repo, run).await == Some(true) =>
+            {
+                Ok(())
+            }
+            _ => as_from_fork,
+        }
     }
 
     fn unblocked(&self, item: &Item) -> Verdict {

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::cache::{Cache, Spent};
-use super::item::{Item, Kind};
+use super::item::{Item, Kind, is_set_off_by_issue, is_set_off_inside};
 use crate::config::Integrity;
 use crate::github::{Api, Repo, is_login};
 use crate::rpc::{Object, Request};
@@ -36,6 +36,7 @@ pub enum Question {
     IsMerged(Repo, String),
     IsBranchHead(Repo, String),
     PullsWith(Repo, String),
+    IsOwnRun(Repo, u64),
 }
 
 impl Question {
@@ -225,6 +226,27 @@ impl<'call> Lookups<'call> {
         };
         let question = Question::PullsWith(repo.clone(), sha.into());
         self.ask(question, look_up).await?.items()
+    }
+
+    /// Whether a workflow run's code is the repository's, and not a fork's.
+    pub async fn is_own_run(&self, repo: &Repo, id: u64) -> Option<bool> {
+        let look_up = || async {
+            if let Some(run) = self.rest(format!("repos/{repo}/actions/runs/{id}")).await {
+                let head = run["head_repository"]["full_name"].as_str();
+                return Some(Answer::Flag(
+                    head.and_then(Repo::parse).as_ref() == Some(repo),
+                ));
+            }
+            // The server leaves out where the code is from.
+            let (owner, name) = repo.owner_and_name();
+            let arguments = json!({ "method": "get_workflow_run", "owner": owner, "repo": name, "resource_id": id.to_string() });
+            let run = self.tool("actions_get", arguments).await?;
+            Some(Answer::Flag(
+                is_set_off_inside(&run) || is_set_off_by_issue(&run),
+            ))
+        };
+        let question = Question::IsOwnRun(repo.clone(), id);
+        self.ask(question, look_up).await?.flag()
     }
 
     async fn fetch(&self, repo: &Repo, kind: Kind, number: u32) -> Option<Item> {

@@ -65,6 +65,7 @@ impl<'call> Recorder<'call> {
         let noun = match item.kind {
             Kind::Pull => "pr".into(),
             Kind::Remark => "comment".into(),
+            Kind::RunPart => "run".into(),
             Kind::FoundCommit => "commit".into(),
             kind => format!("{kind:?}").to_lowercase(),
         };

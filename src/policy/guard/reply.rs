@@ -220,9 +220,12 @@ impl Filter<'_> {
             return ((Fate::Drop, Vec::new()), vec![(item, reason)]);
         }
         let (mut fate, mut failures) = (Fate::Keep, Vec::new());
-        if item.kind == Kind::Run
-            && let Err(reason) = self.judge.run_text(item, repo).await
-        {
+        let of_text = match item.kind {
+            Kind::Run => self.judge.run_text(item, repo).await,
+            Kind::RunPart => self.judge.run_part_text(item, repo).await,
+            _ => Ok(()),
+        };
+        if let Err(reason) = of_text {
             fate = Fate::Trim;
             failures.push((item, reason));
         }
@@ -251,6 +254,9 @@ impl Filter<'_> {
             let what = match self.shape {
                 Shape::One(Kind::Run) | Shape::Each(Kind::Run) => {
                     "run(s), or the text that they took from their triggers,"
+                }
+                Shape::One(Kind::RunPart) | Shape::Each(Kind::RunPart) => {
+                    "set(s) of names that a fork could have chosen"
                 }
                 _ => "item(s)",
             };

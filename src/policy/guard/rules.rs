@@ -104,9 +104,11 @@ const RULES: &[(Rule, &str)] = &[
     // Actions.
     (Read(InRepo, AsPlace, Is(Approved), One(Run)),     "actions_get.get_workflow_run get_workflow_run"),
     (Read(InRepo, AsPlace, Is(Approved), Each(Run)),    "actions_list.list_workflow_runs list_workflow_runs"),
-    (Read(InRepo, AsPlace, Is(Approved), Whole),        "actions_list.list_workflows actions_list.list_workflow_jobs actions_list.list_workflow_run_artifacts \
-                                                         actions_get.get_workflow actions_get.get_workflow_job actions_get.get_workflow_run_usage \
-                                                         list_workflows list_workflow_jobs list_workflow_run_artifacts get_workflow_run_usage"),
+    (Read(InRepo, AsPlace, Is(Approved), One(RunPart)), "actions_get.get_workflow_job"),
+    (Read(InRepo, AsPlace, Is(Approved), Each(RunPart)), "actions_list.list_workflow_jobs actions_list.list_workflow_run_artifacts \
+                                                         list_workflow_jobs list_workflow_run_artifacts"),
+    (Read(InRepo, AsPlace, Is(Approved), Whole),        "actions_list.list_workflows actions_get.get_workflow actions_get.get_workflow_run_usage \
+                                                         list_workflows get_workflow_run_usage"),
     (Read(InRepo, AsPlace, UNTRUSTED, Whole),           "get_job_logs actions_get.get_workflow_run_logs_url get_workflow_run_logs"),
     (Read(InRepo, Private, UNTRUSTED, Whole),           "actions_get.download_workflow_run_artifact download_workflow_run_artifact"),
     // Security.

@@ -84,6 +84,10 @@ fn rest(world: &World, path: &str) -> Option<Value> {
         }
         ["issues", number] => shapes::rest_issue(repo, repo.issue(&number.parse().ok()?)?),
         ["pulls", number] => shapes::pull(repo, repo.find("pulls", &number.parse().ok()?)?),
+        ["actions", "runs", id] => {
+            let head = repo.data["runs"][id].as_str()?;
+            json!({"event": "pull_request", "head_repository": {"full_name": head}})
+        }
         ["compare", range] => {
             let sha = range.strip_prefix("HEAD...")?;
             let is_merged = repo

@@ -10,6 +10,7 @@
 //!    "pulls": [{"number": 3, "fork": true, "merged": false, "sha": "…", "diff": "…", "threads": [[{"body": "…"}]]}],
 //!    "discussions": [{"number": 4, "comments": [{"id": "DC_1", "body": "…", "replies": []}]}],
 //!    "commits": [{"sha": "…", "message": "…", "author": "…"}],
+//!    "runs": {"5": "owner/of-the-code"},
 //!    "files": {"README.md": "…"}}},
 //!  "results": {"some_tool": {"content": []}},
 //!  "errors": {"some_tool": {"code": 1, "message": "…"}},
