@@ -68,6 +68,7 @@ pub struct Item {
     pub number: Option<u32>,
     pub node_id: Option<String>,
     pub run_id: Option<u64>,
+    pub review_comment_id: Option<u64>,
     pub is_merged: bool,
     pub is_from_fork: Option<bool>,
 }
@@ -85,6 +86,7 @@ impl Item {
             number,
             node_id: None,
             run_id: None,
+            review_comment_id: None,
             is_merged: false,
             is_from_fork: None,
         }
@@ -179,6 +181,8 @@ impl Item {
                 .and_then(|number| number.try_into().ok()),
             node_id: text("/id").map(Into::into),
             run_id: (value["run_id"].as_u64()).or(value["workflow_run"]["id"].as_u64()),
+            review_comment_id: text("/html_url")
+                .and_then(|url| url.rsplit_once("#discussion_r")?.1.parse().ok()),
             is_merged: kind == Kind::Pull
                 && (value["merged"] == true
                     || first(&["/merged_at", "/pull_request/merged_at"]).is_some()),

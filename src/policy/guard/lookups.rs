@@ -33,6 +33,7 @@ pub enum Question {
     Association(Repo, String),
     Numbered(Repo, Kind, u32),
     Remark(String),
+    ReviewComment(Repo, u64),
     IsMerged(Repo, String),
     IsBranchHead(Repo, String),
     PullsWith(Repo, String),
@@ -140,14 +141,18 @@ impl<'call> Lookups<'call> {
 
     /// What the association of `item`'s author is worth. One item answers for all of theirs.
     pub async fn association(&self, repo: &Repo, item: &Item) -> Option<Integrity> {
-        let (login, number) = (item.author.as_ref()?, item.number?);
+        let login = item.author.as_ref()?;
+        (item.number.is_some() || item.review_comment_id.is_some()).then_some(())?;
         // Only as an issue does a pull request come with its author's association.
         let kind = match item.kind {
             Kind::Pull => Kind::Issue,
             kind => kind,
         };
         let look_up = || async {
-            let found = self.fetch(repo, kind, number).await?;
+            let found = match item.number {
+                Some(number) => self.fetch(repo, kind, number).await?,
+                None => self.review_comment(repo, item.review_comment_id?).await?,
+            };
             Some(Answer::Level(level_of_association(&found.association?)))
         };
         let question = Question::Association(repo.clone(), login.clone());
@@ -166,6 +171,12 @@ impl<'call> Lookups<'call> {
                     Some(one(Item::read(Kind::Remark, node)))
                 };
                 self.ask(Question::Remark(id.clone()), look_up).await
+            }
+            Kind::Comment => {
+                let id = item.review_comment_id?;
+                let look_up = || async { self.review_comment(repo, id).await.map(one) };
+                self.ask(Question::ReviewComment(repo.clone(), id), look_up)
+                    .await
             }
             Kind::Issue | Kind::Pull | Kind::Discussion => {
                 let number = item.number?;
@@ -247,6 +258,14 @@ impl<'call> Lookups<'call> {
         };
         let question = Question::IsOwnRun(repo.clone(), id);
         self.ask(question, look_up).await?.flag()
+    }
+
+    /// In a thread it comes with no association, and a bot's login has no `[bot]`.
+    async fn review_comment(&self, repo: &Repo, id: u64) -> Option<Item> {
+        let found = self
+            .rest(format!("repos/{repo}/pulls/comments/{id}"))
+            .await?;
+        Some(Item::read(Kind::Comment, &found))
     }
 
     async fn fetch(&self, repo: &Repo, kind: Kind, number: u32) -> Option<Item> {

@@ -279,3 +279,30 @@ async fn a_project_item_is_judged_by_the_issue_that_it_stands_for() {
         .iter()
         .for_each(|gone| assert_lacks(&seen, gone));
 }
+
+#[tokio::test]
+async fn a_review_comment_has_its_authors_standing_though_the_thread_omits_it() {
+    let authors = [
+        ("reviewer[bot]", "NONE"),
+        ("member", "MEMBER"),
+        ("regular", "CONTRIBUTOR"),
+        ("reviewer", "NONE"),
+        ("stranger", "NONE"),
+    ];
+    let thread: Vec<_> = (1..)
+        .zip(authors)
+        .map(|(id, (author, association))| json!({"id": id, "body": format!("body-{id}."), "author": author, "association": association}))
+        .collect();
+    let github = Github::with_app(json!({"pulls": [{"number": 1, "threads": [thread]}]})).await;
+    for (minimum, expected) in [("approved", vec![1, 2]), ("unapproved", vec![1, 2, 3])] {
+        let agent = Agent::of(github.launch(json!({
+            "mcpServers": {"source": github.guarded(policy("all", minimum))},
+            "gateway": {"trustedBots": ["reviewer[bot]"]},
+        })))
+        .await;
+        let arguments = json!({"method": "get_review_comments", "pullNumber": 1});
+        let seen = agent.sees("pull_request_read", arguments).await;
+        let shown = (1..=5).filter(|id| seen.contains(&format!("body-{id}.")));
+        assert_eq!(shown.collect::<Vec<_>>(), expected, "{minimum}");
+    }
+}

@@ -84,6 +84,14 @@ fn rest(world: &World, path: &str) -> Option<Value> {
         }
         ["issues", number] => shapes::rest_issue(repo, repo.issue(&number.parse().ok()?)?),
         ["pulls", number] => shapes::pull(repo, repo.find("pulls", &number.parse().ok()?)?),
+        ["pulls", "comments", id] => {
+            let id: u64 = id.parse().ok()?;
+            repo.all("pulls").iter().find_map(|pull| {
+                let mut comments = list(&pull["threads"]).iter().flat_map(list);
+                let comment = comments.find(|comment| comment["id"] == id)?;
+                Some(shapes::comment(repo, pull, comment))
+            })?
+        }
         ["actions", "runs", id] => {
             let head = repo.data["runs"][id].as_str()?;
             json!({"event": "pull_request", "head_repository": {"full_name": head}})

@@ -121,8 +121,11 @@ pub fn comment(repo: Repo, on: &Value, comment: &Value) -> Value {
 }
 
 pub fn thread(repo: Repo, on: &Value, comments: &Value) -> Value {
-    let html_url = format!("{}#discussion_r1", url(repo, on));
-    let shown = |comment: &Value| json!({"body": comment["body"], "path": "a.rs", "author": bare_login(comment), "html_url": html_url});
+    let html_url = |comment: &Value| {
+        let id = comment["id"].as_u64().unwrap_or(1);
+        format!("{}#discussion_r{id}", url(repo, on))
+    };
+    let shown = |comment: &Value| json!({"body": comment["body"], "path": "a.rs", "author": bare_login(comment), "html_url": html_url(comment)});
     let comments: Vec<_> = list(comments).iter().map(shown).collect();
     json!({"id": "PRRT_1", "is_resolved": false, "total_count": comments.len(), "comments": comments})
 }
