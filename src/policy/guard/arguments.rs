@@ -108,6 +108,18 @@ impl Arguments {
         repo.ok_or_else(|| refuse("`repo` must be a repository's name, without its owner"))
     }
 
+    /// The other repository that a dependency between issues changes, if the call names one.
+    pub fn related_repo(&self) -> Result<Option<Repo>, Fault> {
+        let (owner, name) = (self.text("related_owner")?, self.text("related_repo")?);
+        if owner.is_none() && name.is_none() {
+            return Ok(None);
+        }
+        let owner = owner.or(self.text("owner")?).unwrap_or_default();
+        let name = name.or(self.text("repo")?).unwrap_or_default();
+        let repo = Repo::new(&owner, &name).map(Some);
+        repo.ok_or_else(|| refuse("`related_owner` and `related_repo` must name a repository"))
+    }
+
     /// Takes `fields` out, since the server would leave out what an item is judged by.
     pub fn take_fields(&mut self) -> Result<Vec<String>, Fault> {
         match self.0.remove("fields").map(|fields| fields.decode()) {

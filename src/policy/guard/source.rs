@@ -274,12 +274,9 @@ impl Source<'_> {
                 policy.minimum
             )));
         }
-        let names_another = arguments
-            .text("related_owner")?
-            .or(arguments.text("related_repo")?)
-            .is_some();
-        if names_another {
+        if let Some(related) = arguments.related_repo()? {
             self.place(Place::Anywhere, arguments).await?;
+            self.admit(self.judge.repo(&related, None).await)?;
         }
         let repo = self.place(place, arguments).await?;
         let secrecy = self.agents.secrecy(self.identity).unwrap_or_default();

@@ -240,3 +240,18 @@ async fn resources_are_judged_as_files_and_other_methods_are_refused() {
         assert!(github.mcp.messages(method).is_empty(), "{method}");
     }
 }
+
+#[tokio::test]
+async fn a_dependency_cannot_change_a_private_repository_under_a_public_policy() {
+    let tool = "issue_dependency_write";
+    let github = Github::with(json!({
+        "repos": {"acme/app": {}, "acme/open": {}, "acme/closed": {"private": true}},
+        "results": {tool: {"content": [{"type": "text", "text": "added"}]}},
+    }))
+    .await;
+    let agent = github.agent(policy("public", "approved")).await;
+    let blocking = |repo| json!({"method": "add", "type": "blocking", "related_repo": repo});
+    assert_contains(agent.refusal(tool, blocking("closed")).await, "secrecy");
+    assert_eq!(github.calls_of(tool), 0);
+    assert_contains(agent.sees(tool, blocking("open")).await, "added");
+}
