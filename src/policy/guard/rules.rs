@@ -99,7 +99,9 @@ const RULES: &[(Rule, &str)] = &[
     (Read(InRepo, AsPlace, OfRevision, Each(Commit)),   "list_commits"),
     (Read(InRepo, AsPlace, Is(Merged), One(Release)),   "get_latest_release get_release_by_tag"),
     (Read(InRepo, AsPlace, Is(Merged), Each(Release)),  "list_releases"),
-    (Read(InRepo, AsPlace, Is(Approved), Whole),        "list_branches list_tags get_tag get_label list_label issue_read.get_labels"),
+    (Read(InRepo, AsPlace, Is(Approved), Whole),        "list_branches list_tags get_tag get_label list_label issue_read.get_labels \
+                                                         ui_get.labels ui_get.milestones ui_get.branches ui_get.assignees ui_get.issue_fields"),
+    (Read(InOwner, AsPlace, Is(Approved), Whole),       "ui_get.issue_types"),
     (Read(InRepoOrOwner, AsPlace, Is(Approved), Whole), "list_issue_types list_issue_fields"),
     // Actions.
     (Read(InRepo, AsPlace, Is(Approved), One(Run)),     "actions_get.get_workflow_run get_workflow_run"),
@@ -114,7 +116,7 @@ const RULES: &[(Rule, &str)] = &[
     // Security.
     (Read(InRepo, Private, Is(Unapproved), Whole),      "get_code_scanning_alert list_code_scanning_alerts get_code_quality_finding \
                                                          get_secret_scanning_alert list_secret_scanning_alerts \
-                                                         get_dependabot_alert list_dependabot_alerts list_repository_collaborators"),
+                                                         get_dependabot_alert list_dependabot_alerts list_repository_collaborators ui_get.reviewers"),
     (Read(InRepo, Private, UNTRUSTED, Whole),           "list_repository_security_advisories"),
     (Read(InOrg, Private, UNTRUSTED, Whole),            "list_org_repository_security_advisories"),
     (Read(Anywhere, AsPlace, UNTRUSTED, Whole),         "get_global_security_advisory list_global_security_advisories"),

@@ -255,3 +255,25 @@ async fn a_dependency_cannot_change_a_private_repository_under_a_public_policy()
     assert_eq!(github.calls_of(tool), 0);
     assert_contains(agent.sees(tool, blocking("open")).await, "added");
 }
+
+#[tokio::test]
+async fn the_data_of_a_form_is_judged_by_where_it_is_from() {
+    let github = Github::with(json!({
+        "repos": {"acme/app": {}},
+        "results": {"ui_get": {"content": [{"type": "text", "text": "choices"}]}},
+    }))
+    .await;
+    let method = |name| json!({"method": name});
+    let agent = github.agent(policy(["acme/app"], "approved")).await;
+    assert_contains(agent.sees("ui_get", method("labels")).await, "choices");
+    // These are the whole owner's, whatever `repo` says.
+    assert_contains(
+        agent.refusal("ui_get", method("issue_types")).await,
+        "outside",
+    );
+    let agent = github.agent(policy("public", "none")).await;
+    assert_contains(
+        agent.refusal("ui_get", method("reviewers")).await,
+        "secrecy",
+    );
+}
