@@ -255,3 +255,36 @@ async fn a_config_without_an_http_endpoint_is_refused() {
         assert_contains(traced(settings).refused().await.stderr, "endpoint");
     }
 }
+
+#[tokio::test]
+async fn each_collector_that_gh_aw_lists_gets_the_spans_once_with_its_own_headers() {
+    let (first, second) = (Collector::start().await, Collector::start().await);
+    let listed = json!([
+        {"url": first.url(), "headers": "x-first=key-of-the-first"},
+        {"url": ""},
+        {"url": second.url(), "headers": "x-second=key-of-the-second"},
+    ]);
+    let launch = traced(json!({"endpoint": first.url()}))
+        .env("OTEL_EXPORTER_OTLP_HEADERS", "x-first=key-of-the-first")
+        .env("GH_AW_OTLP_ENDPOINTS", listed.to_string());
+
+    let (call, root) = first.trace_of(launch).await;
+
+    assert_eq!(second.span("gateway").await["spanId"], root["spanId"]);
+    assert_eq!(
+        second.span("tools/call echo").await["traceId"],
+        call["traceId"]
+    );
+    for (collector, expected) in [
+        (&first, [Some("key-of-the-first"), None]),
+        (&second, [None, Some("key-of-the-second")]),
+    ] {
+        assert_eq!(collector.spans().len(), 2);
+        for export in collector.0.received() {
+            assert_eq!(
+                ["x-first", "x-second"].map(|name| export.header(name)),
+                expected
+            );
+        }
+    }
+}

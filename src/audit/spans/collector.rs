@@ -13,9 +13,13 @@ use crate::{net, secret};
 
 const ENDPOINT_VARIABLE: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
 const HEADERS_VARIABLE: &str = "OTEL_EXPORTER_OTLP_HEADERS";
+const LIST_VARIABLE: &str = "GH_AW_OTLP_ENDPOINTS";
+const MAX_COLLECTORS: usize = 8;
 const TRACES_PATH: &str = "/v1/traces";
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY_BYTES: u64 = 64 << 10;
+
+type Pairs = Vec<(String, String)>;
 
 pub struct Collector {
     pub url: Url,
@@ -29,7 +33,8 @@ pub struct Refusal {
 }
 
 impl Collector {
-    pub fn new(settings: &TracingSettings) -> Result<Option<Self>> {
+    /// Each gets only the headers that were given for it.
+    pub fn all(settings: &TracingSettings) -> Result<Vec<Self>> {
         // Read first, so that the values are hidden even when there is no collector.
         let mut pairs = split(&std::env::var(HEADERS_VARIABLE).unwrap_or_default());
         match &settings.headers {
@@ -39,9 +44,25 @@ impl Collector {
             }
             None => {}
         }
-        let Some(mut url) = endpoint(settings)? else {
-            return Ok(None);
-        };
+        let first = endpoint(settings)?.map(|url| (url, pairs));
+        let mut collectors = Vec::<Self>::new();
+        for (url, pairs) in first.into_iter().chain(listed()) {
+            let new = Self::new(url, pairs, settings);
+            match collectors.iter_mut().find(|known| known.url == new.url) {
+                Some(known) => known.headers.extend(new.headers),
+                None => collectors.push(new),
+            }
+        }
+        if collectors.len() > MAX_COLLECTORS {
+            log::warn!(
+                "spans go to only the first {MAX_COLLECTORS} collectors; shorten {LIST_VARIABLE}"
+            );
+            collectors.truncate(MAX_COLLECTORS);
+        }
+        Ok(collectors)
+    }
+
+    fn new(mut url: Url, pairs: Pairs, settings: &TracingSettings) -> Self {
         let signal = settings.signal_path.as_deref().unwrap_or(TRACES_PATH);
         let signal = format!("/{}", signal.trim_start_matches('/'));
         let base = url.path().trim_end_matches('/');
@@ -62,7 +83,7 @@ impl Collector {
             }
         }
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        Ok(Some(Self { url, headers }))
+        Self { url, headers }
     }
 
     /// Loads the system's roots, so it belongs on the exporter's thread.
@@ -103,12 +124,8 @@ fn endpoint(settings: &TracingSettings) -> Result<Option<Url>> {
         true => settings.endpoint.clone(),
         false => std::env::var(ENDPOINT_VARIABLE).unwrap_or_default(),
     };
-    match Url::parse(&text) {
-        Ok(url) if matches!(url.scheme(), "http" | "https") => {
-            url.password().into_iter().for_each(secret::hide);
-            url.query_pairs().for_each(|(_, it)| secret::hide(&it));
-            return Ok(Some(url));
-        }
+    match web_url(&text) {
+        Some(url) => return Ok(Some(url)),
         _ if is_configured => bail!("the OpenTelemetry endpoint is not an http or https URL"),
         _ if text.trim().is_empty() => {}
         // The variable may be meant for another program of the job.
@@ -117,8 +134,44 @@ fn endpoint(settings: &TracingSettings) -> Result<Option<Url>> {
     Ok(None)
 }
 
+/// The collectors that gh-aw lists. A URL is empty if its secret is not set.
+fn listed() -> Vec<(Url, Pairs)> {
+    #[derive(serde::Deserialize)]
+    struct Entry {
+        url: String,
+        headers: Option<String>,
+    }
+    let text = std::env::var(LIST_VARIABLE).unwrap_or_default();
+    let entries: Vec<Entry> = serde_json::from_str(&text).unwrap_or_else(|_| {
+        if !text.trim().is_empty() {
+            log::warn!(r#"{LIST_VARIABLE} is ignored; write it as [{{"url": "…", "headers": "name=value"}}]"#);
+        }
+        Vec::new()
+    });
+    let usable = |entry: Entry| {
+        let pairs = split(&entry.headers.unwrap_or_default());
+        let url = web_url(&entry.url);
+        if url.is_none() && !entry.url.trim().is_empty() {
+            log::warn!(
+                "an entry of {LIST_VARIABLE} is not an http or https URL, so it gets no span"
+            );
+        }
+        Some((url?, pairs))
+    };
+    entries.into_iter().filter_map(usable).collect()
+}
+
+/// Hides from logs the parts that may be credentials.
+fn web_url(text: &str) -> Option<Url> {
+    let url = Url::parse(text).ok()?;
+    matches!(url.scheme(), "http" | "https").then_some(())?;
+    url.password().into_iter().for_each(secret::hide);
+    url.query_pairs().for_each(|(_, it)| secret::hide(&it));
+    Some(url)
+}
+
 /// The pairs of `name=value,name=value`, with the values decoded and hidden from logs.
-fn split(list: &str) -> Vec<(String, String)> {
+fn split(list: &str) -> Pairs {
     let entries = list.split(',').filter(|entry| !entry.trim().is_empty());
     entries
         .map(|entry| {

@@ -14,6 +14,7 @@ const STATUS_ERROR: u8 = 2;
 const FLAG_SAMPLED: u8 = 1;
 
 /// It holds no argument, result or error text.
+#[derive(Clone)]
 pub struct CallSpan {
     pub server: String,
     pub method: String,
@@ -24,6 +25,7 @@ pub struct CallSpan {
     pub took: Duration,
 }
 
+#[derive(Clone)]
 pub struct Trace {
     service: String,
     id: String,

@@ -16,7 +16,8 @@ use exporter::Exporter;
 const MAX_NAME_BYTES: usize = 256;
 
 pub struct Spans {
-    exporter: Exporter,
+    /// One for each collector, so that a dead one holds up no other.
+    exporters: Vec<Exporter>,
     sample_rate: f64,
 }
 
@@ -24,11 +25,17 @@ impl Spans {
     /// `None` when neither the config nor the environment names a collector.
     pub fn new(settings: Option<&TracingSettings>) -> anyhow::Result<Option<Self>> {
         let settings = settings.cloned().unwrap_or_default();
-        let Some(collector) = Collector::new(&settings)? else {
+        let collectors = Collector::all(&settings)?;
+        if collectors.is_empty() {
             return Ok(None);
-        };
+        }
+        let trace = Trace::new(&settings);
+        let start = |collector| Exporter::start(collector, trace.clone());
         Ok(Some(Self {
-            exporter: Exporter::start(collector, Trace::new(&settings))?,
+            exporters: collectors
+                .into_iter()
+                .map(start)
+                .collect::<Result<_, _>>()?,
             sample_rate: settings.sample_rate.unwrap_or(1.0),
         }))
     }
@@ -43,7 +50,7 @@ impl Spans {
             ..=MAX_NAME_BYTES => name.into(),
             _ => "(too long)".into(),
         };
-        self.exporter.push(CallSpan {
+        let span = CallSpan {
             server: call.server.into(),
             method: name(call.method),
             tool: call.tool.map(name),
@@ -51,11 +58,14 @@ impl Spans {
             has_failed: call.verdict != Verdict::Answered,
             ended: SystemTime::now(),
             took: call.took,
-        });
+        };
+        for exporter in &self.exporters {
+            exporter.push(span.clone());
+        }
     }
 
     /// Ends the root span, and gives the collector a moment to take what is left.
     pub(super) async fn close(&self) {
-        self.exporter.close().await;
+        futures_util::future::join_all(self.exporters.iter().map(Exporter::close)).await;
     }
 }
