@@ -24,6 +24,20 @@ test("each server has its own container and namespaces", async (t) => {
   }
 });
 
+test("with --network none, a container has no route to another", async (t) => {
+  await startGateway(t, twoServers());
+  const pids = await image.podman("inspect", "--format={{.State.Pid}}", ...(await image.containers()));
+  const networks = pids
+    .trim()
+    .split("\n")
+    .map((pid) => ({
+      namespace: readlinkSync(`/proc/${pid}/ns/net`),
+      routes: readFileSync(`/proc/${pid}/net/route`, "utf8").split("\n").slice(1).filter(Boolean),
+    }));
+  assert.notEqual(networks[0].namespace, networks[1].namespace);
+  for (const { routes } of networks) assert.deepEqual(routes, []);
+});
+
 test("one container's crash leaves another's state as it was", async (t) => {
   const gateway = await startGateway(t, twoServers());
   assert.equal((await gateway.call("second", "count")).count, 1);
