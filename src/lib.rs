@@ -6,6 +6,8 @@ pub mod action;
 
 pub mod server;
 
+pub mod oauth;
+
 pub mod inbound;
 
 pub mod policy;

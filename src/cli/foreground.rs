@@ -12,6 +12,7 @@ use super::tls::{self, TlsArgs};
 use crate::audit::console;
 use crate::config::Config;
 use crate::credentials::{ActionsOidc, LocalIssuer};
+use crate::oauth::AuthServer;
 use crate::server::{Gateway, Listener, Options, Progress, Ready};
 
 /// With the time that servers get to exit, under the ten seconds that gh-aw waits.
@@ -117,6 +118,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
             "callers' tokens cross the network unencrypted; pass --tls-cert and --tls-key, or put a TLS proxy in front and set `gateway.publicUrl`"
         );
     }
+    let auth_server = AuthServer::open(&config, &origin, on_loopback).await?;
     let gateway = Gateway::new(
         config,
         &Options {
@@ -126,6 +128,7 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
             oidc,
             shutdown_timeout: settings.shutdown_timeout,
             log_dir: settings.log_dir.clone(),
+            auth_server,
         },
     )?;
 

@@ -58,6 +58,7 @@ struct GatewaySection {
     dockerless: bool,
     agent_policies: IndexMap<Secret, AgentSection>,
     opentelemetry: Option<TracingSettings>,
+    auth_server: Option<super::AuthServerConfig>,
     #[serde(flatten)]
     guards: GuardSettings,
     #[serde(flatten)]
@@ -102,7 +103,7 @@ struct ServerSection {
 #[serde(tag = "type", rename_all = "kebab-case")]
 enum AuthSection {
     GithubOidc { audience: Option<String> },
-    UpstreamToken,
+    UpstreamToken { provider: String },
 }
 
 /// What servers take from `gateway`.
@@ -185,6 +186,7 @@ impl GatewaySection {
             guards: self.guards.with_environment()?,
             payloads: self.payloads,
             tracing: self.opentelemetry,
+            auth_server: self.auth_server,
             sequential_launch: defaults.sequential_launch,
             port: self.port,
             domain: self.domain.unwrap_or(defaults.domain),
@@ -264,7 +266,10 @@ impl ServerSection {
                     audience: audience.unwrap_or(url).into(),
                 })
             }
-            Some(AuthSection::UpstreamToken) | None => None,
+            Some(AuthSection::UpstreamToken { provider }) => Some(UpstreamAuth::UpstreamToken {
+                provider: provider.clone(),
+            }),
+            None => None,
         };
         Ok(HttpConfig {
             url: url.parse()?,

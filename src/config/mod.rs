@@ -1,5 +1,6 @@
 //! Reading, checking and modelling the gateway's config. [`load`] lists the stages.
 
+mod auth_server;
 mod build;
 mod duration;
 mod guard;
@@ -18,6 +19,7 @@ mod variables;
 
 use std::path::PathBuf;
 
+pub use auth_server::*;
 pub use guard::*;
 pub use model::*;
 pub use report::Diagnostics;

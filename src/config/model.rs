@@ -65,6 +65,7 @@ pub struct GatewayConfig {
     pub sequential_launch: bool,
     pub guards: GuardSettings,
     pub payloads: PayloadSettings,
+    pub auth_server: Option<super::AuthServerConfig>,
     pub tracing: Option<TracingSettings>,
 }
 
@@ -105,6 +106,7 @@ impl Default for GatewayConfig {
             sequential_launch: false,
             guards: GuardSettings::default(),
             payloads: PayloadSettings::default(),
+            auth_server: None,
             tracing: None,
         }
     }
@@ -121,6 +123,19 @@ pub struct ServerConfig {
     pub tool_timeout: Duration,
     pub guard: GuardPolicies,
     pub shaping: ServerShaping,
+}
+
+impl ServerConfig {
+    /// With `upstream-token`, the provider whose tokens the server is sent.
+    pub fn token_provider(&self) -> Option<&str> {
+        match &self.transport {
+            Transport::Http(HttpConfig {
+                auth: Some(UpstreamAuth::UpstreamToken { provider }),
+                ..
+            }) => Some(provider),
+            _ => None,
+        }
+    }
 }
 
 /// Exact names. An absent or empty list, or one holding `*`, is `All`.
@@ -160,6 +175,8 @@ pub struct HttpConfig {
 pub enum UpstreamAuth {
     /// The audience defaults to the server's URL as written.
     GithubOidc { audience: String },
+    /// The caller's own token from this provider of `gateway.authServer`.
+    UpstreamToken { provider: String },
 }
 
 #[derive(Debug, Clone)]

@@ -10,7 +10,7 @@ use super::syntax::Format;
 use super::tree::{Entry, Kind, Node};
 
 /// A variable is text, so in these it is read as a number or a boolean.
-const NOT_TEXT: [&str; 16] = [
+const NOT_TEXT: [&str; 17] = [
     "port",
     "startupTimeout",
     "toolTimeout",
@@ -24,6 +24,7 @@ const NOT_TEXT: [&str; 16] = [
     "maxCallers",
     "rate_limit_threshold",
     "rate_limit_cooldown",
+    "refreshGraceSeconds",
     "required",
     "dockerless",
     "forcePublicRepos",

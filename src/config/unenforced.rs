@@ -7,28 +7,25 @@ use super::tree::members;
 use super::{Config, Launch, Transport};
 
 /// Keys that have no field in the model. Remove one here when [`super::build`] reads it.
-const IN_GATEWAY: &[&str] = &[
-    // Sign-in.
-    "authServer",
-];
 const IN_SERVER: &[&str] = &[
     // Sign-in.
     "login",
 ];
-/// Both `upstream-token` and Azure name a provider.
+/// With `github-oidc`, the provider is Azure.
 const IN_AUTH: [&str; 1] = ["provider"];
 
 pub fn find(document: &Value, report: &mut Report<'_>) {
     super::rules::guard::find_unenforced(document, report);
-    find_in(&document["gateway"], &["gateway"], IN_GATEWAY, report);
     for (name, server) in members(&document["mcpServers"]) {
         find_in(server, &["mcpServers", name], IN_SERVER, report);
-        find_in(
-            &server["auth"],
-            &["mcpServers", name, "auth"],
-            &IN_AUTH,
-            report,
-        );
+        if server["auth"]["type"] != "upstream-token" {
+            find_in(
+                &server["auth"],
+                &["mcpServers", name, "auth"],
+                &IN_AUTH,
+                report,
+            );
+        }
     }
 }
 

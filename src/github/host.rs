@@ -46,6 +46,13 @@ impl Host {
         Ok(host)
     }
 
+    /// An OAuth endpoint, such as `oauth/access_token`.
+    pub fn login(&self, path: &str) -> Url {
+        let mut url = self.web.clone();
+        url.set_path(&format!("/login/{path}"));
+        url
+    }
+
     /// Enterprise Server has it beside `/api/v3`, not below.
     pub fn graphql(&self) -> Url {
         let base = self.api.path().trim_end_matches('/');

@@ -3,7 +3,9 @@
 mod api;
 mod host;
 mod repo;
+mod tokens;
 
 pub use api::Api;
 pub use host::Host;
 pub use repo::{Repo, is_login};
+pub use tokens::{ClientAuth, Issued, TokenEndpoint, TokenError, Tokens, unix_time};

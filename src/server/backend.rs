@@ -42,6 +42,9 @@ impl Backend {
     }
 
     pub async fn start(&self, caller: &Caller, audit: &Audit, report: &impl Fn(Progress)) {
+        if self.config.token_provider().is_some() {
+            return log::info!("server `{}` waits for a user to sign in", self.name);
+        }
         let server = || self.name.clone();
         let on_phase = |phase: Phase<'_>| match phase {
             Phase::Pulling(image) => report(Progress::Pulling {
@@ -78,13 +81,29 @@ fn credentials(name: &str, config: &ServerConfig, options: &Options) -> Credenti
         Transport::Http(http) => http.auth.as_ref(),
         Transport::Stdio(_) => None,
     };
-    let credential = auth.map(
-        |UpstreamAuth::GithubOidc { audience }| match &options.oidc {
+    let credential = match auth {
+        None => None,
+        Some(UpstreamAuth::GithubOidc { audience }) => Some(match &options.oidc {
             Ok(oidc) => oidc.credential(audience),
             Err(unavailable) => Arc::new(Missing(unavailable.explain(name))),
-        },
-    );
+        }),
+        Some(UpstreamAuth::UpstreamToken { provider }) => return users_own(provider, options),
+    };
     Box::new(move |_| credential.clone())
+}
+
+fn users_own(provider: &str, options: &Options) -> CredentialSource {
+    let missing: Arc<dyn Credential> = Arc::new(Missing(format!(
+        "it is called with each user's own token from `{provider}`, and this caller has none; \
+         connect with no Authorization header, so that the client signs in"
+    )));
+    let (provider, issuer) = (provider.to_owned(), options.auth_server.clone());
+    Box::new(move |identity| {
+        let own = issuer
+            .as_ref()
+            .and_then(|issuer| issuer.credential(&provider, identity));
+        Some(own.unwrap_or_else(|| missing.clone()))
+    })
 }
 
 /// A credential that cannot be had. Every request fails with the reason, and none leaves without it.

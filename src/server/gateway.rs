@@ -19,6 +19,7 @@ use crate::audit::Audit;
 use crate::config::{AllowList, Config};
 use crate::credentials::{ActionsOidc, OidcUnavailable};
 use crate::inbound::{AuthorizationServer, Caller, Hosts, Keys, TrustedIssuer, Verifiers};
+use crate::oauth::AuthServer;
 use crate::policy::Guards;
 
 pub struct Options {
@@ -30,6 +31,7 @@ pub struct Options {
     /// How long calls in progress get to finish at shutdown.
     pub shutdown_timeout: Duration,
     pub log_dir: Option<PathBuf>,
+    pub auth_server: Option<Arc<AuthServer>>,
 }
 
 pub struct Gateway {
@@ -45,6 +47,7 @@ pub struct Gateway {
     pub(super) disclosure: Disclosure,
     pub(super) sessions: Sessions,
     pub(super) listings: Listings,
+    pub(super) auth_server: Option<Arc<AuthServer>>,
     pub(super) lifecycle: Lifecycle,
     pub(super) guards: Guards,
     pub(super) audit: Arc<Audit>,
@@ -70,6 +73,9 @@ impl Gateway {
         for issuer in TrustedIssuer::all(&gateway.trust) {
             verifiers.add(Arc::new(issuer))?;
         }
+        if let Some(own) = &options.auth_server {
+            verifiers.add(own.clone())?;
+        }
         ensure!(
             verifiers.is_empty() || !options.no_auth,
             "--no-auth would admit everyone, whatever the config says of tokens; remove one of the two"
@@ -78,7 +84,8 @@ impl Gateway {
             disclosure: Disclosure::of(&gateway, options.on_loopback, !verifiers.is_empty()),
             callers: Callers::new(&gateway),
             verifiers,
-            authorization_server: None,
+            authorization_server: options.auth_server.as_deref().map(AuthServer::advertised),
+            auth_server: options.auth_server.clone(),
             origin: options.origin.clone(),
             backends,
             hosts: Hosts::new(&gateway),

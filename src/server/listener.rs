@@ -74,8 +74,8 @@ impl Listener {
         let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(slot) = slots.clone().acquire_owned().await {
             match self.socket.accept().await {
-                Ok((stream, _)) => {
-                    let connection = open(gateway.clone(), stream, tls.clone());
+                Ok((stream, peer)) => {
+                    let connection = open(gateway.clone(), peer.ip(), stream, tls.clone());
                     gateway.lifecycle.connections.spawn(async move {
                         connection.await;
                         drop(slot);
@@ -91,24 +91,28 @@ impl Listener {
     }
 }
 
-async fn open(gateway: Arc<Gateway>, stream: TcpStream, tls: Option<Arc<Tls>>) {
+async fn open(gateway: Arc<Gateway>, peer: IpAddr, stream: TcpStream, tls: Option<Arc<Tls>>) {
     let _ = stream.set_nodelay(true);
     let Some(tls) = tls else {
-        return converse(gateway, stream).await;
+        return converse(gateway, peer, stream).await;
     };
     // Boxed, so that a plain connection does not carry the size of a TLS session.
     Box::pin(async {
         match tls.accept(stream).await {
-            Ok(stream) => converse(gateway, stream).await,
+            Ok(stream) => converse(gateway, peer, stream).await,
             Err(error) => log::debug!("a TLS handshake failed: {error}"),
         }
     })
     .await;
 }
 
-async fn converse(gateway: Arc<Gateway>, stream: impl AsyncRead + AsyncWrite + Unpin) {
+async fn converse(
+    gateway: Arc<Gateway>,
+    peer: IpAddr,
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+) {
     let service = service_fn(|request| {
-        let reply = routes::handle(&gateway, request);
+        let reply = routes::handle(&gateway, request, peer);
         async { Ok::<_, Infallible>(reply.await) }
     });
     let connection = http1::Builder::new()

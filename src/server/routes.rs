@@ -1,9 +1,11 @@
 //! The way of an HTTP request, up to the MCP endpoint that it is for.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use http::header::ALLOW;
 use http::{HeaderValue, Method, StatusCode};
+use http_body_util::Either;
 use hyper::body::Incoming;
 
 use super::admission::{METADATA_PATH, refuse_without_key};
@@ -27,13 +29,22 @@ impl Endpoint {
     }
 }
 
-pub(super) async fn handle(gateway: &Arc<Gateway>, request: http::Request<Incoming>) -> Reply {
-    let (head, body) = request.into_parts();
+pub(super) async fn handle(
+    gateway: &Arc<Gateway>,
+    request: http::Request<Incoming>,
+    peer: IpAddr,
+) -> Reply {
+    let (head, mut body) = request.into_parts();
     if let Err(header) = gateway.hosts.check(&head.headers) {
         let message = format!(
             "This {header} is not the gateway's; if it should be, add it to `gateway.allowedHosts`"
         );
         return reply::problem(StatusCode::FORBIDDEN, &message);
+    }
+    if let Some(auth_server) = &gateway.auth_server
+        && let Some(reply) = auth_server.handle(&head, &mut body, peer).await
+    {
+        return reply.map(|text| Either::Left(text.into()));
     }
     let path = head.uri.path();
     let server = match (path.strip_suffix('/').unwrap_or(path), &head.method) {

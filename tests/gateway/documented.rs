@@ -66,6 +66,7 @@ async fn assert_valid(file: &Path, config: &str) {
         .captures_iter(&config)
         .fold(Job::outside_actions(), |job, name| {
             let value = match name[1].rsplit('_').next() {
+                _ if &name[1] == "SIGNING_KEY" => &rsa_key(),
                 Some("PORT") => "8080",
                 Some("DOMAIN") => "localhost",
                 Some("URL") => "https://example.com/mcp",

@@ -30,6 +30,7 @@ mod keys;
 mod limits;
 mod logs;
 mod messages;
+mod oauth;
 mod offload;
 mod oidc_local;
 mod oidc_requests;

@@ -7,6 +7,10 @@
 )]
 mod mcp;
 
+#[allow(dead_code, reason = "the harness uses the rest, in process")]
+#[path = "../gateway/support/github_login.rs"]
+mod github_login;
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -25,6 +29,8 @@ enum Transport {
     Http,
     /// Not MCP, but GitHub's API for the `--github` file. Prints its URL likewise.
     GithubApi,
+    /// Not MCP, but signing in to a GitHub App. Prints its URL likewise.
+    GithubLogin,
 }
 
 #[derive(Parser)]
@@ -69,6 +75,13 @@ async fn main() -> std::io::Result<()> {
                 tokio::time::sleep(ORPHAN_LIFETIME).await;
             }
             Ok(())
+        }
+        Transport::GithubLogin => {
+            let github = github_login::GitHubLogin::start().await;
+            // The first token is due at once, so that its first use renews it.
+            github.state().lifetimes = [0, 28_800].into();
+            println!("{}", github.url);
+            std::future::pending().await
         }
         Transport::GithubApi => {
             let file = server.options.github.clone();

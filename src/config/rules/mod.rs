@@ -1,5 +1,6 @@
 //! What a schema cannot say, or cannot say clearly. The document may have any shape here.
 
+mod auth_server;
 mod filters;
 mod gateway;
 pub mod guard;
@@ -31,6 +32,7 @@ pub fn check(document: &Value, options: &Options, report: &mut Report<'_>) {
     }
     gateway::check(document, report);
     trust::check(&document["gateway"], report);
+    auth_server::check(&document["gateway"], report);
     if options.strict && report.format() != Format::Toml {
         gateway::require_in_full(document, report);
     }

@@ -28,7 +28,7 @@ export function launch(program, args, { env, input, ...options } = {}) {
   // A program may exit without reading its input.
   child.stdin.on("error", () => {}).end(input);
   const finished = once(child, "close").then(([code]) => ({ code, ...said }));
-  return { child, finished };
+  return { child, finished, said };
 }
 
 export function run(program, args, options) {
@@ -44,7 +44,7 @@ export async function succeed(program, args, options) {
 
 /** Starts a program for the length of a test, and waits for the line that says it is ready. */
 export async function background(t, program, args, options) {
-  const { child, finished } = launch(program, args, { ...options, timeout: 0 });
+  const { child, finished, said } = launch(program, args, { ...options, timeout: 0 });
   t.after(async () => {
     child.kill();
     await finished;
@@ -53,7 +53,7 @@ export async function background(t, program, args, options) {
     once(createInterface(child.stdout), "line"),
     finished.then(({ output }) => assert.fail(`${program} exited before it was ready\n${output}`)),
   ]);
-  return { child, finished, firstLine };
+  return { child, finished, said, firstLine };
 }
 
 /** For what gives no event, such as the exit of a process that is not our child. */

@@ -85,14 +85,19 @@ fn every_documented_setting_validates_here_and_in_an_editor() {
             "port": "${PORT}", "agentIds": ["${KEY}"], "publicUrl": "https://g", "allowedHosts": ["g"],
             "agentPolicies": { "${KEY}": { "servers": ["a"], "tools": { "a": ["t"] }, "enclave": true } },
             "trust": [{ "issuer": "https://i", "audience": "a", "claims": { "ref": "refs/*" }, "servers": ["a"] }],
-            "authServer": { "signingKey": "${KEY}", "store": "sqlite:/db", "providers": [
+            "authServer": { "signingKey": "${PEM}", "store": "sqlite:/db", "providers": [
                 { "name": "github", "type": "github", "clientId": "c", "clientSecret": "s", "allowedOrgs": ["o"] }] },
         },
     });
     let said = validate(
         config.to_string(),
         &[],
-        &[("IMAGE", "i"), ("PORT", "80"), ("KEY", "k")],
+        &[
+            ("IMAGE", "i"),
+            ("PORT", "80"),
+            ("KEY", "k"),
+            ("PEM", &crate::support::rsa_key()),
+        ],
     );
     assert_eq!(said.code, Some(0), "{}", said.stderr);
 

@@ -65,3 +65,9 @@ impl Authority {
         Arc::new(config).into()
     }
 }
+
+/// A new RSA private key, as PEM.
+pub fn rsa_key() -> String {
+    let key = KeyPair::generate_for(&rcgen::PKCS_RSA_SHA256).unwrap();
+    key.serialize_pem()
+}

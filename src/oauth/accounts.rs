@@ -1,0 +1,217 @@
+//! One user's tokens from the providers, kept fresh, and the list of that user's grants.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::anyhow;
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, sleep};
+
+use super::error::{Refusal, Result};
+use super::grants::Grant;
+use super::providers::{Link, Provider};
+use super::records::{Record, Records};
+use super::store::Table;
+use crate::github::unix_time;
+
+/// One more ends the grant that has been idle longest.
+const MAX_GRANTS_PER_USER: usize = 50;
+/// How long a sign-in lasts when its provider cannot be asked about the user again.
+const UNCONFIRMED_LIFETIME: Duration = Duration::from_secs(12 * 3600);
+const LEASE_POLL: Duration = Duration::from_millis(50);
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Account {
+    /// By provider.
+    pub links: BTreeMap<String, Link>,
+    /// Least recently refreshed first.
+    grants: Vec<String>,
+}
+
+impl Record for Account {
+    const TABLE: Table = Table {
+        name: "accounts",
+        capacity: 50_000,
+    };
+    const LIFETIME: Duration = Grant::LIFETIME;
+}
+
+/// The right to use a provider's refresh token, which may work only once.
+#[derive(Serialize, Deserialize)]
+struct Lease;
+
+impl Record for Lease {
+    const TABLE: Table = Table {
+        name: "leases",
+        capacity: 10_000,
+    };
+    /// Longer than a renewal can take. It runs out only if its holder was killed.
+    const LIFETIME: Duration = Duration::from_secs(60);
+}
+
+pub struct Accounts {
+    records: Arc<Records>,
+    providers: Arc<[Provider]>,
+}
+
+fn signed_out() -> Refusal {
+    Refusal::denied("The sign-in has ended. Sign in again.")
+}
+
+impl Accounts {
+    pub fn new(records: Arc<Records>, providers: Arc<[Provider]>) -> Self {
+        Self { records, providers }
+    }
+
+    pub async fn sign_in(&self, user: &str, links: &BTreeMap<String, Link>) -> Result<()> {
+        let link = |account: &mut Option<Account>| {
+            account.get_or_insert_default().links = links.clone();
+        };
+        Ok(self.records.update(user, link).await?)
+    }
+
+    /// Lists `grant` as the most recently used, and says whether the account still exists.
+    pub async fn add_grant(&self, user: &str, grant: &str) -> Result<bool> {
+        let list = |account: &mut Option<Account>| {
+            let grants = &mut account.as_mut()?.grants;
+            grants.retain(|listed| listed != grant);
+            grants.push(grant.to_owned());
+            let excess = grants.len().saturating_sub(MAX_GRANTS_PER_USER);
+            Some(grants.drain(..excess).collect::<Vec<_>>())
+        };
+        let Some(displaced) = self.records.update(user, list).await? else {
+            return Ok(false);
+        };
+        self.revoke(&displaced).await?;
+        Ok(true)
+    }
+
+    async fn revoke(&self, grants: &[String]) -> Result<()> {
+        for grant in grants {
+            self.records.take::<Grant>(grant).await?;
+        }
+        Ok(())
+    }
+
+    /// The user's link to each provider, in order.
+    pub async fn links(&self, user: &str) -> Result<Vec<Link>> {
+        let account = self.records.get::<Account>(user).await?;
+        let account = account.ok_or_else(signed_out)?;
+        let links = self.providers.iter().map(|each| each.link_in(&account));
+        links.collect::<Option<_>>().ok_or_else(signed_out)
+    }
+
+    /// Asks each provider whether the user is still welcome. If not, all the user's grants end.
+    pub async fn confirm(self: &Arc<Self>, user: &str) -> Result<Vec<Link>> {
+        let mut links = Vec::new();
+        for (index, provider) in self.providers.iter().enumerate() {
+            let mut link = self.fresh_link(user, index, None).await?;
+            let mut verdict = provider.confirm(&link).await;
+            if verdict.as_ref().is_err_and(Refusal::is_denial) {
+                // Another request may have renewed the token meanwhile, which ends the old one.
+                let refused = link.tokens.access;
+                link = self.fresh_link(user, index, Some(&refused)).await?;
+                if link.tokens.access != refused {
+                    verdict = provider.confirm(&link).await;
+                }
+            }
+            link.profile = self.end_if_denied(user, verdict).await?;
+            links.push(link);
+        }
+        Ok(links)
+    }
+
+    async fn end_if_denied<T>(&self, user: &str, outcome: Result<T>) -> Result<T> {
+        if let Err(refusal) = &outcome
+            && refusal.is_denial()
+            && let Some(account) = self.records.get::<Account>(user).await?
+        {
+            log::info!("sign-in: {user} is signed out: {refusal}");
+            // The grants go first, so that a failure part-way leaves none unlisted.
+            self.revoke(&account.grants).await?;
+            let ended = self.records.take::<Account>(user).await?;
+            self.revoke(&ended.unwrap_or_default().grants).await?;
+        }
+        outcome
+    }
+
+    /// The link to the provider at `index`, renewed first if its token is due or is `refused`.
+    pub async fn fresh_link(
+        self: &Arc<Self>,
+        user: &str,
+        index: usize,
+        refused: Option<&str>,
+    ) -> Result<Link> {
+        let outcome = self.renew_if_needed(user, index, refused).await;
+        self.end_if_denied(user, outcome).await
+    }
+
+    async fn link(&self, user: &str, index: usize) -> Result<Link> {
+        Ok(self.links(user).await?.swap_remove(index))
+    }
+
+    async fn renew_if_needed(
+        self: &Arc<Self>,
+        user: &str,
+        index: usize,
+        refused: Option<&str>,
+    ) -> Result<Link> {
+        let link = self.link(user, index).await?;
+        let tokens = &link.tokens;
+        if !tokens.are_due() && refused != Some(&tokens.access) {
+            return Ok(link);
+        }
+        if tokens.refresh.is_none() {
+            let age = unix_time().as_secs().saturating_sub(link.signed_in_at);
+            let is_over =
+                self.providers[index].is_forwarded || age > UNCONFIRMED_LIFETIME.as_secs();
+            return match tokens.are_due() && is_over {
+                true => Err(signed_out()),
+                false => Ok(link),
+            };
+        }
+        // In a task of its own: a caller that hangs up must not lose the only copy of the new token.
+        let (accounts, user) = (self.clone(), user.to_owned());
+        let renewal = tokio::spawn(async move { accounts.renew_once(&user, index, link).await });
+        renewal.await.map_err(anyhow::Error::from)?
+    }
+
+    /// Of all the requests on all replicas that find `stale`, one asks the provider.
+    async fn renew_once(&self, user: &str, index: usize, stale: Link) -> Result<Link> {
+        let lease = format!("{user}:{}", self.providers[index].name);
+        let deadline = Instant::now() + Lease::LIFETIME;
+        while !self.records.insert(&lease, &Lease).await? {
+            sleep(LEASE_POLL).await;
+            let link = self.link(user, index).await?;
+            if link.tokens != stale.tokens {
+                return Ok(link);
+            }
+            if Instant::now() > deadline {
+                return Err(anyhow!("another request is still renewing {lease}").into());
+            }
+        }
+        let renewed = self.renew(user, index, &stale).await;
+        self.records.take::<Lease>(&lease).await?;
+        renewed
+    }
+
+    async fn renew(&self, user: &str, index: usize, stale: &Link) -> Result<Link> {
+        let provider = &self.providers[index];
+        let link = self.link(user, index).await?;
+        if link.tokens != stale.tokens {
+            return Ok(link);
+        }
+        let tokens = provider.renew(&link.tokens).await?;
+        let keep = |account: &mut Option<Account>| {
+            let link = account.as_mut()?.links.get_mut(&provider.name)?;
+            // A sign-in since then, perhaps to another account there, has the last word.
+            if link.tokens == stale.tokens {
+                link.tokens = tokens.clone();
+            }
+            Some(link.clone())
+        };
+        let kept = self.records.update(user, keep).await?;
+        kept.ok_or_else(signed_out)
+    }
+}

@@ -1,0 +1,171 @@
+//! Client ID metadata documents. A stranger chooses the URL, so the fetch is narrow and bounded.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail, ensure};
+use http::{HeaderMap, Uri};
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+use serde_json::Value;
+use tokio::sync::Semaphore;
+use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
+use ureq::unversioned::transport::{DefaultConnector, NextTimeout};
+use url::Url;
+
+use super::Client;
+use crate::net::fetch;
+use crate::oauth::error::{Refusal, Result};
+use crate::oauth::rate::is_public;
+
+const TIMEOUT: Duration = Duration::from_secs(5);
+const MAX_BYTES: u64 = 16 << 10;
+const MAX_FETCHES: usize = 16;
+const MAX_CACHED: usize = 256;
+const DEFAULT_FRESHNESS: Duration = Duration::from_secs(300);
+const MAX_FRESHNESS: Duration = Duration::from_secs(3600);
+
+static FETCHES: Semaphore = Semaphore::const_new(MAX_FETCHES);
+
+/// The ID as a URL, if it has the form that the draft's §3 requires.
+pub fn url(id: &str) -> Option<Url> {
+    let url = Url::parse(id).ok()?;
+    // A URL that parsing changes had dot segments, or is otherwise not in its plain form.
+    let is_valid = url.as_str() == id
+        && url.scheme() == "https"
+        && url.path() != "/"
+        && url.fragment().is_none()
+        && url.username().is_empty()
+        && url.password().is_none();
+    is_valid.then_some(url)
+}
+
+pub struct Documents {
+    private_hosts: Vec<String>,
+    /// With when each goes stale. Least recently used first.
+    cache: Mutex<IndexMap<String, (Client, Instant)>>,
+}
+
+impl Documents {
+    pub fn new(private_hosts: &[String]) -> Self {
+        Self {
+            private_hosts: private_hosts.to_vec(),
+            cache: Mutex::default(),
+        }
+    }
+
+    pub async fn client(&self, id: &str) -> Result<Client> {
+        let cached = self.cache.lock().shift_remove(id);
+        let entry = match cached.filter(|(_, stale_at)| Instant::now() < *stale_at) {
+            Some(entry) => entry,
+            None => self.fetch(id).await?,
+        };
+        let mut cache = self.cache.lock();
+        if cache.len() >= MAX_CACHED {
+            cache.shift_remove_index(0);
+        }
+        cache.insert(id.to_owned(), entry.clone());
+        Ok(entry.0)
+    }
+
+    async fn fetch(&self, id: &str) -> Result<(Client, Instant)> {
+        let url = url(id).context("not a document's URL")?;
+        let host = url.host_str().unwrap_or_default().to_owned();
+        let mut private_hosts = self.private_hosts.iter();
+        let may_be_private = private_hosts.any(|each| each.eq_ignore_ascii_case(&host));
+        let waiting = tokio::time::timeout(TIMEOUT, FETCHES.acquire());
+        let slot = waiting.await.map_err(|_| Refusal::too_many())?;
+        let fetched = tokio::task::spawn_blocking(move || {
+            let _slot = slot;
+            download(&url, may_be_private)
+        });
+        let unusable = |reason: String| {
+            Refusal::client(format!(
+                "The application's metadata document at {host} cannot be used: {reason}. \
+                 Tell the application's maker."
+            ))
+        };
+        let fetched = fetched.await.map_err(anyhow::Error::from)?;
+        let (metadata, freshness) = fetched.map_err(|error| unusable(error.to_string()))?;
+        let mut client = read(id, &metadata).map_err(|error| unusable(error.to_string()))?;
+        client.publisher = Some(host);
+        Ok((client, Instant::now() + freshness))
+    }
+}
+
+/// Filters the very addresses that are connected to, so a name cannot change its answer after a check.
+#[derive(Debug)]
+struct PublicOnly;
+
+impl Resolver for PublicOnly {
+    fn resolve(
+        &self,
+        uri: &Uri,
+        config: &ureq::config::Config,
+        timeout: NextTimeout,
+    ) -> Result<ResolvedSocketAddrs, ureq::Error> {
+        let addresses = DefaultResolver::default().resolve(uri, config, timeout)?;
+        match addresses.iter().all(|address| is_public(address.ip())) {
+            true => Ok(addresses),
+            // The same as for no address, so that strangers learn no internal names.
+            false => Err(ureq::Error::HostNotFound),
+        }
+    }
+}
+
+fn download(url: &Url, may_be_private: bool) -> anyhow::Result<(Value, Duration)> {
+    let settings = fetch::settings(url, TIMEOUT);
+    let agent = match may_be_private {
+        true => settings.build().into(),
+        // A proxy would resolve the name itself, unchecked.
+        false => {
+            let direct = settings.proxy(None).build();
+            ureq::Agent::with_parts(direct, DefaultConnector::default(), PublicOnly)
+        }
+    };
+    let request = agent.get(url.as_str()).header("accept", "application/json");
+    let mut response = match request.call() {
+        Ok(response) => response,
+        Err(error) => {
+            log::warn!("sign-in: cannot fetch the client metadata at {url}: {error}");
+            bail!("it cannot be fetched from a public address over HTTPS");
+        }
+    };
+    let status = response.status();
+    ensure!(status == 200, "its server answered {status}");
+    let body = response.body_mut().with_config().limit(MAX_BYTES);
+    let body = body
+        .read_to_vec()
+        .with_context(|| format!("it is cut short, or larger than {MAX_BYTES} bytes"))?;
+    let metadata = serde_json::from_slice(&body).context("it is not JSON")?;
+    Ok((metadata, freshness(response.headers())))
+}
+
+fn freshness(headers: &HeaderMap) -> Duration {
+    let values = headers.get_all("cache-control").iter();
+    let directives = values.flat_map(|value| value.to_str().unwrap_or_default().split(','));
+    let seconds = |directive: &str| match directive.trim().to_ascii_lowercase().as_str() {
+        "no-store" | "no-cache" => Some(0),
+        other => other.strip_prefix("max-age=")?.parse().ok(),
+    };
+    let shortest = directives.filter_map(seconds).min();
+    shortest
+        .map_or(DEFAULT_FRESHNESS, Duration::from_secs)
+        .min(MAX_FRESHNESS)
+}
+
+fn read(id: &str, metadata: &Value) -> anyhow::Result<Client> {
+    ensure!(metadata["client_id"] == id, "its client_id is not its URL");
+    ensure!(metadata["client_name"].is_string(), "it has no client_name");
+    let method = &metadata["token_endpoint_auth_method"];
+    let also = metadata["token_endpoint_auth_methods_supported"].as_array();
+    let can_be_public = method.is_null()
+        || method == "none"
+        || also.is_some_and(|all| all.contains(&"none".into()));
+    ensure!(
+        can_be_public && metadata.get("client_secret").is_none(),
+        "its token_endpoint_auth_method is not none"
+    );
+    Client::from_metadata(metadata)
+        .ok()
+        .context("it has no usable redirect_uris")
+}

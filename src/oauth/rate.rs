@@ -1,0 +1,121 @@
+//! Rate limits in fixed memory, and whose address a request is from.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::net::{IpAddr, Ipv6Addr};
+use std::time::Duration;
+
+use http::HeaderMap;
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use super::error::{Refusal, Result};
+
+const WINDOW: Duration = Duration::from_secs(60);
+
+pub struct Limiter {
+    allowance: u32,
+    /// Secret, so that nobody can choose whose counter to share.
+    hasher: RandomState,
+    window: Mutex<(Instant, HashMap<u16, u32>)>,
+}
+
+impl Limiter {
+    pub fn new(allowance: u32) -> Self {
+        Self {
+            allowance,
+            hasher: RandomState::new(),
+            window: Mutex::new((Instant::now(), HashMap::new())),
+        }
+    }
+
+    pub fn count(&self, who: impl Hash) -> Result<()> {
+        let (start, counts) = &mut *self.window.lock();
+        if start.elapsed() >= WINDOW {
+            (*start, *counts) = (Instant::now(), HashMap::new());
+        }
+        let count = counts.entry(self.hasher.hash_one(who) as u16).or_default();
+        if *count >= self.allowance {
+            return Err(Refusal::too_many());
+        }
+        *count += 1;
+        Ok(())
+    }
+}
+
+/// A peer on a private network may be our proxy, which appends the address that it saw.
+pub fn origin_of(peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+    let forwarded = || {
+        let list = headers.get_all("x-forwarded-for").iter().next_back()?;
+        list.to_str().ok()?.rsplit(',').next()?.trim().parse().ok()
+    };
+    let address = match is_public(peer) {
+        true => peer,
+        false => forwarded().unwrap_or(peer),
+    };
+    match address.to_canonical() {
+        // One subscriber has a whole /64.
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
+
+/// Whether `address` is routed on the internet, by IANA's special-purpose registries.
+pub fn is_public(address: IpAddr) -> bool {
+    match address.to_canonical() {
+        IpAddr::V4(address) => !matches!(
+            address.octets(),
+            [0 | 10 | 127 | 224.., ..]
+                | [100, 64..=127, ..]
+                | [169, 254, ..]
+                | [172, 16..=31, ..]
+                | [192, 168, ..]
+                | [192, 0, 0 | 2, _]
+                | [192, 88, 99, _]
+                | [198, 18 | 19, ..]
+                | [198, 51, 100, _]
+                | [203, 0, 113, _]
+        ),
+        IpAddr::V6(address) => match address.segments() {
+            // Teredo and 6to4 wrap an IPv4 address; the others are for documentation.
+            [0x2001, ..0x200 | 0xdb8, ..] | [0x2002 | 0x3fff, ..] => false,
+            [first, ..] => (0x2000..0x4000).contains(&first),
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn an_allowance_returns_after_a_minute() {
+        let limiter = Limiter::new(1);
+        assert!(limiter.count("a").is_ok());
+        assert!(limiter.count("a").is_err());
+        tokio::time::advance(WINDOW).await;
+        assert!(limiter.count("a").is_ok());
+    }
+
+    #[test]
+    fn only_routed_addresses_are_public() {
+        let private = "0.0.0.0 10.1.2.3 100.64.0.1 127.0.0.2 169.254.0.1 172.31.0.1 192.168.1.1 \
+            198.18.0.1 224.0.0.1 255.255.255.255 :: ::1 ::ffff:10.0.0.1 64:ff9b::a00:1 \
+            2001::1 2002:a00:1:: fc00::1 fe80::1 ff02::1";
+        for address in private.split_whitespace() {
+            assert!(!is_public(address.parse().unwrap()), "{address}");
+        }
+        for address in ["100.128.0.1", "172.32.0.1", "::ffff:11.0.0.1", "2600::1"] {
+            assert!(is_public(address.parse().unwrap()), "{address}");
+        }
+    }
+
+    #[test]
+    fn only_a_private_peer_may_say_whom_it_forwards() {
+        let mut headers = HeaderMap::new();
+        headers.insert("x-forwarded-for", "11.0.0.1, 2600::5".parse().unwrap());
+        let origin = |peer: &str| origin_of(peer.parse().unwrap(), &headers).to_string();
+        assert_eq!(origin("10.0.0.1"), "2600::");
+        assert_eq!(origin("12.0.0.1"), "12.0.0.1");
+    }
+}

@@ -1,0 +1,87 @@
+//! Refresh tokens.
+
+use futures_util::future::join_all;
+
+use super::site::*;
+use crate::support::*;
+
+#[tokio::test]
+async fn five_simultaneous_refreshes_all_get_working_tokens() {
+    let site = Site::start().await;
+    site.github.state().lifetimes = [0, 28_800].into();
+    let first = site.sign_in("octocat", &[]).await;
+    for response in join_all((0..5).map(|_| site.refresh(&first, &[]))).await {
+        let second = tokens(response).await;
+        assert_ne!(second["refresh_token"], first["refresh_token"]);
+        assert_eq!(site.calls_as(&second).await, "octocat");
+        tokens(site.refresh(&second, &[]).await).await;
+    }
+    assert_eq!(site.github.state().refreshes, 1);
+}
+
+#[tokio::test]
+async fn reuse_after_the_window_revokes_the_family() {
+    let site = Site::with(|section| section["refreshGraceSeconds"] = json!(0)).await;
+    let bystander = site.sign_in("octocat", &[]).await;
+    let first = site.sign_in("octocat", &[]).await;
+    let second = tokens(site.refresh(&first, &[]).await).await;
+    let third = tokens(site.refresh(&second, &[]).await).await;
+
+    assert_refused(site.refresh(&first, &[]).await, 400, "invalid_grant").await;
+    assert_refused(site.refresh(&third, &[]).await, 400, "invalid_grant").await;
+    assert_eq!(site.status(&third, "/mcp").await, 401);
+    assert_eq!(site.status(&bystander, "/mcp").await, 200);
+    site.gateway.wait_for_stderr("was reused").await;
+}
+
+#[tokio::test]
+async fn a_refresh_keeps_or_narrows_the_audience_and_never_widens_it() {
+    let site = Site::with(|section| section["refreshGraceSeconds"] = json!(0)).await;
+    let (all, plain) = (format!("{ORIGIN}/mcp"), format!("{ORIGIN}/mcp/plain"));
+    let narrow = site.sign_in("octocat", &[("resource", &plain)]).await;
+    let own = format!("{ORIGIN}/mcp/own");
+    for wider in [&all, &own, "https://other.test/mcp/plain"] {
+        let refused = site.refresh(&narrow, &[("resource", wider)]).await;
+        assert_refused(refused, 400, "invalid_target").await;
+    }
+    let kept = tokens(site.refresh(&narrow, &[]).await).await;
+    assert_eq!(claims(&kept)["aud"], plain);
+
+    let wide = site.sign_in("octocat", &[]).await;
+    let narrowed = tokens(site.refresh(&wide, &[("resource", &plain)]).await).await;
+    assert_eq!(claims(&narrowed)["aud"], plain);
+    let again = tokens(site.refresh(&narrowed, &[]).await).await;
+    assert_eq!(claims(&again)["aud"], all);
+}
+
+#[tokio::test]
+async fn another_client_cannot_refresh() {
+    let site = Site::start().await;
+    let signed_in = site.sign_in("octocat", &[]).await;
+    let other = site.register(&[REDIRECT]).await;
+    let refused = site.refresh(&signed_in, &[("client_id", &other)]).await;
+    assert_refused(refused, 400, "invalid_grant").await;
+    tokens(site.refresh(&signed_in, &[]).await).await;
+}
+
+#[tokio::test]
+async fn a_users_sign_ins_are_limited_and_displace_only_their_own_idlest_grant() {
+    let mut site = Site::start().await;
+    let neighbour = site.sign_in("hubot", &[]).await;
+    let in_use = site.sign_in("octocat", &[]).await;
+    let idle = site.sign_in("octocat", &[]).await;
+    let in_use = tokens(site.refresh(&in_use, &[]).await).await;
+    for _ in 2..30 {
+        site.sign_in("octocat", &[]).await;
+    }
+    let limited = site.browser("octocat").sign_in(&[]).await;
+    assert_page(limited, 429, "too many").await;
+
+    site.restart().await;
+    for _ in 30..=50 {
+        site.sign_in("octocat", &[]).await;
+    }
+    for (tokens, status) in [(&idle, 401), (&in_use, 200), (&neighbour, 200)] {
+        assert_eq!(site.status(tokens, "/mcp").await, status);
+    }
+}
