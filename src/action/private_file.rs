@@ -2,7 +2,7 @@
 
 use std::fs::{DirBuilder, Permissions};
 use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -16,6 +16,13 @@ pub fn replace(path: &Path, text: &str, mode: u32) -> Result<()> {
         let mut draft = NamedTempFile::new_in(create_directory_of(path)?)?;
         draft.write_all(text.as_bytes())?;
         let file = draft.as_file();
+        // Root, under sudo or in a container job, must not take a user's private file from them.
+        if let Ok(old) = path.symlink_metadata()
+            && old.is_file()
+            && old.uid() != file.metadata()?.uid()
+        {
+            fchown(file, Some(old.uid()), Some(old.gid())).context("it belongs to another user")?;
+        }
         file.set_permissions(Permissions::from_mode(mode))?;
         file.sync_all()?;
         draft.persist(path)?;

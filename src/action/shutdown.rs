@@ -40,7 +40,7 @@ pub fn shut_down(directory: &StateDir, state: &State) -> Result<Ending> {
     }
     if let Some(Err(error)) = state.merge.as_ref().map(|merge| merge.undo(process)) {
         workflow::warn(&format!(
-            "the gateway's servers are still in the agent's settings: {error:#}"
+            "the gateway's servers are still in the agent's settings; delete them by hand, since they hold its key: {error:#}"
         ));
     }
     directory.clear()?;

@@ -346,3 +346,91 @@ async fn a_key_that_the_agent_would_expand_is_refused() {
     assert_eq!(exit.code, Some(1));
     assert_contains(exit.stderr, "could read as a variable");
 }
+
+#[tokio::test]
+async fn settings_and_comments_added_beside_our_entry_survive_stop() {
+    let (job, upstream) = (Job::new(), Upstream::start().await);
+    let path = put(&job, CODEX, "model = 'x'\n");
+    job.start(json!({"web": upstream.config()}), &["--engine=codex"])
+        .await;
+    let edit =
+        |text: &str| text.replace("'x'\n", "'x'\n# A note\n") + "approval_policy = 'never'\n";
+    fs::write(&path, edit(&read(&path))).unwrap();
+    assert_eq!(
+        toml::from_str::<Value>(&read(&path)).unwrap()["approval_policy"],
+        "never"
+    );
+    job.stop(&[]).await;
+    assert_eq!(read(&path), edit("model = 'x'\n"));
+}
+
+#[tokio::test]
+async fn a_byte_order_mark_and_windows_line_ends_are_kept() {
+    let upstream = Upstream::start().await;
+    for (engine, file, text) in USERS_FILES {
+        let (job, text) = (
+            Job::new(),
+            format!("\u{feff}{}", text.replace('\n', "\r\n")),
+        );
+        let path = put(&job, file, &text);
+        job.start(json!({"web": upstream.config()}), &["--engine", engine])
+            .await;
+        fs::write(&path, read(&path).replace("My ", "Our ")).unwrap();
+        job.stop(&[]).await;
+        assert_eq!(read(&path), text.replace("My ", "Our "));
+    }
+}
+
+#[tokio::test]
+async fn the_key_leaves_a_links_target_even_if_the_link_was_replaced() {
+    let (job, upstream) = (Job::new(), Upstream::start().await);
+    let (target, link) = (
+        put(&job, "dotfiles/settings.json", USERS_JSON),
+        put(&job, GEMINI, ""),
+    );
+    fs::remove_file(&link).unwrap();
+    symlink(&target, &link).unwrap();
+    job.start(json!({"web": upstream.config()}), &["--engine=gemini"])
+        .await;
+    fs::rename(
+        put(&job, "draft", read(&link).replace("My ", "Our ")),
+        &link,
+    )
+    .unwrap();
+    job.stop(&[]).await;
+    assert_eq!(
+        (read(&target), names_in(&link)),
+        (USERS_JSON.into(), vec!["mine".into()])
+    );
+}
+
+#[tokio::test]
+async fn a_long_tool_timeout_becomes_the_agents_too() {
+    let upstream = Upstream::start().await;
+    let limits = [
+        ("tool_timeout_sec", 900),
+        ("timeout", 900_000),
+        ("timeout", 900_000),
+    ];
+    for ((engine, file, _), (member, value)) in USERS_FILES.into_iter().zip(limits) {
+        let job = Job::new();
+        job.start(
+            json!({"web": upstream.config_with(json!({"toolTimeout": 900}))}),
+            &["--engine", engine],
+        )
+        .await;
+        assert_eq!(servers_in(&job.path(file))["web"][member], value);
+    }
+}
+
+#[tokio::test]
+async fn no_other_gateway_answers_for_a_dead_default_one() {
+    let (job, upstream) = (Job::new(), Upstream::start().await);
+    job.start(json!({"web": upstream.config()}), &[]).await;
+    kill_gateway(&job).await;
+    job.start(json!({"web": upstream.config()}), &["--name=other"])
+        .await;
+    let status = job.run(&["status"]).await;
+    assert_eq!(status.code, Some(1));
+    assert_contains(status.stderr, "has exited");
+}

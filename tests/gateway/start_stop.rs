@@ -178,6 +178,10 @@ async fn stop_looks_for_a_dead_gateways_containers_with_the_configured_runtime()
         ])
         .await;
     assert_eq!(started.code, Some(0), "{started:#?}");
+    assert_contains(
+        started.stdout + &started.stderr,
+        "boxed: pulling localhost/absent:1",
+    );
     kill(job.gateway_pid()).await;
     std::fs::remove_file(&asked).unwrap();
     let stopped = job.run(&["stop"]).await;

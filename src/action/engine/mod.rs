@@ -6,6 +6,7 @@ mod settings;
 mod toml;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,10 @@ use serde_json::{Map, Value, json};
 
 use super::files::path_in;
 pub use settings::{Merge, Settings};
+
+use crate::config::Config;
+
+const USUAL_TOOL_TIMEOUT_SECONDS: u64 = 60;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -69,14 +74,27 @@ impl Engine {
     }
 
     /// An entry for each server of the client config.
-    pub fn entries(self, client_config: &Value) -> Map<String, Value> {
+    pub fn entries(self, client_config: &Value, config: &Config) -> Map<String, Value> {
         let servers = client_config["mcpServers"].as_object();
-        let entry = |server: &Value| self.entry(server["url"].as_str().unwrap_or_default(), server);
-        servers
-            .into_iter()
-            .flatten()
-            .map(|(name, server)| (name.clone(), entry(server)))
-            .collect()
+        let entry = |(name, server): (&String, &Value)| {
+            let mut entry = self.entry(server["url"].as_str().unwrap_or_default(), server);
+            if let Some(configured) = config.servers.get(name) {
+                self.allow_time(&mut entry, configured.tool_timeout);
+            }
+            (name.clone(), entry)
+        };
+        servers.into_iter().flatten().map(entry).collect()
+    }
+
+    /// Keeps the agent's own limit from cutting off a tool that was given longer than usual.
+    fn allow_time(self, entry: &mut Value, tool_timeout: Duration) {
+        let seconds = tool_timeout.as_secs();
+        match self {
+            _ if seconds <= USUAL_TOOL_TIMEOUT_SECONDS => {}
+            Self::Codex => entry["tool_timeout_sec"] = seconds.into(),
+            Self::Copilot | Self::Gemini => entry["timeout"] = (seconds * 1000).into(),
+            Self::Claude => {}
+        }
     }
 
     /// An agent that expands variables in its settings would send another key.

@@ -29,6 +29,8 @@ pub struct Settings {
 #[derive(Serialize, Deserialize)]
 pub struct Merge {
     settings: Settings,
+    /// What the path led to, which a save by rename over a link leaves behind.
+    target: PathBuf,
     /// `None` when there was no file.
     before: Option<Content>,
     after: String,
@@ -67,6 +69,7 @@ impl Settings {
         let after = document.to_string();
         record(Merge {
             settings: self.clone(),
+            target: target.clone(),
             before,
             after: after.clone(),
         })?;
@@ -137,7 +140,15 @@ impl Settings {
 impl Merge {
     /// Keeps whatever the agent, the user or another gateway has changed meanwhile.
     pub fn undo(&self, owner: &Process) -> Result<()> {
-        let (settings, target) = (&self.settings, self.settings.target());
+        self.undo_in(self.target.clone(), owner)?;
+        match self.settings.target() {
+            now if now == self.target => Ok(()),
+            now => self.undo_in(now, owner),
+        }
+    }
+
+    fn undo_in(&self, target: PathBuf, owner: &Process) -> Result<()> {
+        let settings = Settings::new(self.settings.engine, target.clone());
         if !target.try_exists()? {
             return Ok(());
         }

@@ -26,6 +26,23 @@ impl TomlDocument {
         );
         Ok(Self { root, key })
     }
+
+    /// Takes out the entry's line alone. Removing the entry would take the comments above it too.
+    fn without_line(&self, name: &str) -> Option<DocumentMut> {
+        let marker = crate::secret::random_hex(16);
+        let mut marked = self.root.clone();
+        *marked
+            .get_mut(self.key)?
+            .as_table_mut()?
+            .get_mut(name)?
+            .as_value_mut()? = marker.as_str().into();
+        let text = marked.to_string();
+        text.split_inclusive('\n')
+            .filter(|line| !line.contains(&marker))
+            .collect::<String>()
+            .parse()
+            .ok()
+    }
 }
 
 impl Document for TomlDocument {
@@ -36,20 +53,29 @@ impl Document for TomlDocument {
         }
     }
 
+    /// On one line, under no header of its own: a setting appended to the file would fall into that.
     fn insert(&mut self, name: &str, entry: &Value) {
         let list = self.root.entry(self.key).or_insert_with(|| {
             let mut list = Table::new();
             list.set_implicit(true);
             list.into()
         });
+        if let Some(list) = list.as_table_mut().filter(|list| list.is_implicit()) {
+            list.set_dotted(true);
+        }
         if let Some(list) = list.as_table_like_mut() {
-            list.insert(name, table_of(entry).into_table().into());
+            list.insert(name, toml_edit::value(table_of(entry)));
         }
     }
 
     fn remove(&mut self, name: &str) {
-        let list = self.root.get_mut(self.key);
-        if let Some(list) = list.and_then(Item::as_table_like_mut) {
+        if let Some(root) = self.without_line(name) {
+            self.root = root;
+        } else if let Some(list) = self
+            .root
+            .get_mut(self.key)
+            .and_then(Item::as_table_like_mut)
+        {
             list.remove(name);
         }
     }
@@ -61,7 +87,7 @@ impl fmt::Display for TomlDocument {
     }
 }
 
-/// Tables and strings, which are all that our entries hold. Anything else is null.
+/// Tables and strings, which are enough to tell whose an entry is. Anything else is null.
 fn strings_of(item: &Item) -> Value {
     match item.as_table_like() {
         Some(table) => table
@@ -75,9 +101,10 @@ fn strings_of(item: &Item) -> Value {
 fn table_of(entry: &Value) -> InlineTable {
     let members = entry.as_object().into_iter().flatten();
     members
-        .map(|(name, value)| match value.as_str() {
-            Some(text) => (name, toml_edit::Value::from(text)),
-            None => (name, table_of(value).into()),
+        .map(|(name, value)| match (value.as_str(), value.as_i64()) {
+            (Some(text), _) => (name, toml_edit::Value::from(text)),
+            (_, Some(number)) => (name, number.into()),
+            _ => (name, table_of(value).into()),
         })
         .collect()
 }

@@ -26,6 +26,8 @@ impl Running {
         }
         let absent = match Self::named(Name::default()) {
             Ok(gateway) => return Ok(gateway),
+            // Another gateway, with other credentials, is no stand-in for one that has failed.
+            Err(error) if Self::has_record(&Name::default()) => return Err(error),
             Err(absent) => absent,
         };
         let others = StateDir::names()?.into_iter().map(Self::named);
@@ -38,6 +40,11 @@ impl Running {
             );
         }
         others.pop().ok_or(absent)
+    }
+
+    fn has_record(name: &Name) -> bool {
+        StateDir::find(name)
+            .is_ok_and(|directory| directory.is_some_and(|found| !matches!(found.read(), Ok(None))))
     }
 
     fn named(name: Name) -> Result<Self> {

@@ -153,7 +153,7 @@ impl Plan<'_> {
         let Some(engine) = self.args.engine else {
             return self.directory.write_client_config(&ready.client_config);
         };
-        let entries = engine.entries(&ready.client_config);
+        let entries = engine.entries(&ready.client_config, self.config);
         let Some(settings) = self.settings else {
             let own = serde_json::json!({ "mcpServers": entries });
             return self.directory.write_client_config(&own);
