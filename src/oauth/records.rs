@@ -126,6 +126,12 @@ impl Records {
         {
             let bequeath = |entry: &mut _| *entry = Some(Inheritance(earlier.to_vec()));
             self.update(current, bequeath).await?;
+            // A retired key's entry may hold its successor, which whoever finds that key must not get.
+            for name in earlier.iter().map(seal::digest) {
+                if !names.contains(&name) {
+                    self.take::<Inheritance>(&name).await?;
+                }
+            }
         }
         Ok(())
     }

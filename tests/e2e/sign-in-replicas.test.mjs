@@ -46,7 +46,11 @@ async function deploy(t, store, env) {
   const { saved } = await signIn.signIn(t, await signIn.openPage(t, browser), `${balancer.url}/mcp/own`);
   const bearer = (tokens) => ({ authorization: `Bearer ${tokens.access_token}` });
   const refresh = ({ url }, { refresh_token }) =>
-    signIn.post(`${url}/oauth/token`, { grant_type: "refresh_token", refresh_token, client_id: saved.client.client_id });
+    signIn.post(`${url}/oauth/token`, {
+      grant_type: "refresh_token",
+      refresh_token,
+      client_id: saved.client.client_id,
+    });
   return {
     config,
     start,

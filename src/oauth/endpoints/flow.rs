@@ -133,3 +133,22 @@ impl AuthServer {
         Ok(url)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[tokio::test]
+    async fn what_the_browser_holds_is_void_after_its_deadline() {
+        let mut config = Config::default();
+        config.gateway.auth_server = Some(Default::default());
+        let server = AuthServer::open(&config, "origin", true).await;
+        let server = server.unwrap().unwrap();
+        let now = unix_time().as_secs();
+        for (deadline, expected) in [(now + 600, Some(7)), (now, None)] {
+            let sealed = server.sealer.seal("origin step", &(deadline, 7)).unwrap();
+            assert_eq!(server.unpack("step", &sealed).ok(), expected);
+        }
+    }
+}

@@ -15,6 +15,7 @@ struct Scripted {
     url: String,
     documents: Arc<Mutex<Value>>,
     site: Site,
+    refresh_token: Option<&'static str>,
 }
 
 impl Scripted {
@@ -42,6 +43,7 @@ impl Scripted {
             url,
             documents,
             site,
+            refresh_token: Some("r"),
         }
     }
 
@@ -53,7 +55,7 @@ impl Scripted {
             "iss": self.url, "aud": "gateway", "sub": "../ada", "exp": unix_time().as_secs() + 300,
             "nonce": parameter(&away, "nonce"),
         }));
-        self.documents.lock()["/token"] = json!({ "access_token": "a", "refresh_token": "r", "expires_in": 0, "id_token": id_token });
+        self.documents.lock()["/token"] = json!({ "access_token": "a", "refresh_token": self.refresh_token, "expires_in": 0, "id_token": id_token });
         let state = parameter(&away, "state").unwrap();
         let query = encode(&[("code", "c"), ("state", &state), ("iss", iss)]);
         let next = browser.open(&format!("/oauth/callback/corp?{query}")).await;
@@ -106,6 +108,19 @@ async fn a_user_whom_the_provider_no_longer_renews_is_signed_out() {
     corp.documents.lock()["/token"] = json!({ "error": "invalid_grant" });
     assert_refused(corp.site.refresh(&second, &[]).await, 400, "invalid_grant").await;
     assert_eq!(corp.site.status(&second, "/mcp").await, 401);
+}
+
+#[tokio::test]
+async fn a_token_that_cannot_be_renewed_ends_the_sign_in_once_a_server_needs_it() {
+    let mut corp = Scripted::start().await;
+    corp.refresh_token = None;
+    let code = parameter(&corp.sign_in("", signed).await, "code").unwrap();
+    let first = tokens(corp.site.redeem(&code, &[]).await).await;
+    let second = tokens(corp.site.refresh(&first, &[]).await).await;
+
+    corp.site.config["mcpServers"]["own"]["auth"]["provider"] = json!("corp");
+    corp.site.restart().await;
+    assert_refused(corp.site.refresh(&second, &[]).await, 400, "invalid_grant").await;
 }
 
 #[tokio::test]

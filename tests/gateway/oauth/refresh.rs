@@ -7,7 +7,7 @@ use crate::support::*;
 
 #[tokio::test]
 async fn five_simultaneous_refreshes_all_get_working_tokens() {
-    let site = Site::start().await;
+    let site = Site::with(|section| section["refreshGraceSeconds"] = json!(60)).await;
     site.github.state().lifetimes = [0, 28_800].into();
     let first = site.sign_in("octocat", &[]).await;
     for response in join_all((0..5).map(|_| site.refresh(&first, &[]))).await {

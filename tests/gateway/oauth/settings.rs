@@ -60,7 +60,12 @@ async fn an_unsafe_or_mistaken_setting_is_explained() {
     let (section, twice) = ("/authServer", json!([original, original]));
     for (parent, key, value, said) in [
         ("", "publicUrl", json!(ORIGIN), "missing `signingKey`"),
-        ("", "publicUrl", json!("http://g.test"), "over plain HTTP"),
+        (
+            "",
+            "publicUrl",
+            json!("http://host.docker.internal"),
+            "plain HTTP",
+        ),
         (section, "signingKey", json!(elliptic), "not an RSA"),
         (
             section,

@@ -37,6 +37,7 @@ async fn rotating_the_key_signs_nobody_out_even_once_the_old_one_is_gone() {
     let old = site.sign_in("octocat", &[]).await;
     let (second, third) = (rsa_key(), rsa_key());
     for (keys, old_token_gets) in [
+        (json!([*KEY, second]), 200),
         (json!([second, *KEY]), 200),
         (json!([third, second]), 401),
         (json!([third]), 401),
@@ -48,6 +49,9 @@ async fn rotating_the_key_signs_nobody_out_even_once_the_old_one_is_gone() {
         let count = |list: &Value| list.as_array().unwrap().len();
         assert_eq!(count(&published), count(&keys));
     }
+    let bequests = "SELECT count(*) FROM entries WHERE kind = 'keys'";
+    let bequests = site.database().query_row(bequests, [], |row| row.get(0));
+    assert_eq!(bequests, Ok(1), "a retired key must not open its successor");
     let new = tokens(site.refresh(&old, &[]).await).await;
     assert_ne!(part(&new, 0)["kid"], part(&old, 0)["kid"]);
     assert_eq!(site.calls_as(&new).await, "octocat");

@@ -27,6 +27,20 @@ async fn each_user_calls_with_their_own_token_and_in_their_own_session() {
 }
 
 #[tokio::test]
+async fn a_user_has_one_process_for_all_their_clients_and_shares_it_with_nobody() {
+    let mut site = Site::start().await;
+    site.config["mcpServers"]["local"] = stdio_server(&[]);
+    site.restart().await;
+    let mut pids = Vec::new();
+    for login in ["octocat", "octocat", "hubot"] {
+        let client = site.client(&site.sign_in(login, &[]).await, "/mcp/local");
+        pids.push(client.connect().await.data("pid", json!({})).await);
+    }
+    assert_eq!(pids[0], pids[1]);
+    assert_ne!(pids[0], pids[2]);
+}
+
+#[tokio::test]
 async fn whoever_takes_over_a_login_is_another_user() {
     let site = Site::start().await;
     let before = site.sign_in("octocat", &[]).await;
@@ -52,6 +66,7 @@ async fn the_server_waits_for_a_user_and_a_key_holder_is_told_to_sign_in() {
     let unified = site.gateway.client_at(Era::Handshake, "/mcp");
     let tools = unified.connect().await.tool_names().await;
     assert!(tools.contains(&"plain___count".into()));
+    assert!(!tools.contains(&"own___count".into()));
 }
 
 #[tokio::test]
