@@ -24,6 +24,8 @@ pub struct Settings {
     pub tls: TlsArgs,
     pub log_dir: Option<PathBuf>,
     pub no_auth: bool,
+    /// Logs in to GitHub before the servers start.
+    pub login: bool,
     pub unified: bool,
     pub client_host: ClientHost,
     /// The port of a loopback OIDC issuer.
@@ -48,6 +50,7 @@ impl Settings {
             tls: TlsArgs::default(),
             log_dir: None,
             no_auth: false,
+            login: false,
             unified: false,
             client_host: ClientHost::Domain,
             local_oidc: None,
@@ -133,6 +136,11 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
     )?;
 
     let until_closed = async {
+        match (settings.login, settings.progress) {
+            (true, true) => gateway.log_in(|progress| print_line(&progress)).await?,
+            (true, false) => gateway.log_in(super::login::display()).await?,
+            (false, _) => {}
+        }
         gateway
             .start(|progress| _ = settings.progress.then(|| print_line(&progress)))
             .await;
@@ -157,13 +165,17 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         // Only now, so that whoever sees `/health` answer can also read the client config.
         tokio::spawn(listener.serve(gateway.clone(), tls));
         gateway.close_requested().await;
+        Ok(())
     };
-    tokio::select! {
-        () = until_closed => {}
-        () = stop_signal => log::info!("closing, as a signal asked"),
-    }
+    let served = tokio::select! {
+        served = until_closed => served,
+        () = stop_signal => {
+            log::info!("closing, as a signal asked");
+            Ok(())
+        }
+    };
     gateway.shut_down().await;
-    Ok(())
+    served
 }
 
 fn stop_signal() -> Result<impl Future<Output = ()>> {

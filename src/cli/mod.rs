@@ -6,6 +6,7 @@ mod demo;
 mod examples;
 mod foreground;
 mod incumbent;
+mod login;
 mod mount_roots;
 mod schema;
 mod serve;

@@ -34,6 +34,9 @@ pub struct Args {
     /// Ask callers for no key; only on loopback
     #[arg(long)]
     no_auth: bool,
+    /// Log in to GitHub now for each server with `login`, instead of through the agent
+    #[arg(long)]
+    login: bool,
     /// Point the client config at /mcp, which offers all servers together
     #[arg(long)]
     unified: bool,
@@ -72,12 +75,16 @@ fn load_and_serve(args: &Args) -> Result<()> {
     if args.gh_aw {
         super::start::gh_aw::adjust(&mut config)?;
     }
+    if args.login {
+        super::login::refuse_in_actions(&config, true)?;
+    }
     let port = args.port.or(config.gateway.port).unwrap_or(0);
     let listen = args.listen.clone();
     let settings = Settings {
         log_dir: args.log_dir.clone(),
         tls: args.tls.clone(),
         no_auth: args.no_auth,
+        login: args.login,
         unified: args.unified,
         local_oidc: args.local_oidc,
         progress: args.progress,

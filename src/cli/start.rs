@@ -45,6 +45,9 @@ pub struct Args {
     /// Ask clients for no key (loopback only)
     #[arg(long)]
     no_auth: bool,
+    /// Log in to GitHub now for each server with `login`, instead of through the agent
+    #[arg(long)]
+    login: bool,
     /// Take OIDC tokens from a test issuer on loopback instead of GitHub's
     #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
     local_oidc: Option<u16>,
@@ -70,6 +73,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if args.local_oidc.is_none() {
         check_oidc(&config)?;
     }
+    super::login::refuse_in_actions(&config, args.login)?;
     let gh_aw = args
         .gh_aw
         .map(|engine| Handover::prepare(engine, &config))

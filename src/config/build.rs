@@ -84,6 +84,7 @@ struct ServerSection {
     url: Option<String>,
     headers: IndexMap<String, String>,
     auth: Option<AuthSection>,
+    login: Option<super::login::LoginSection>,
     ca_cert_file: Option<PathBuf>,
     connect_timeout: Timeout,
     container: Option<String>,
@@ -233,7 +234,7 @@ impl AgentSection {
 impl ServerSection {
     /// `None` for a custom type that has nothing to run.
     fn build(self, inherited: &Inherited) -> Result<Option<ServerConfig>> {
-        let transport = match (&self.url, self.launch(inherited)) {
+        let mut transport = match (&self.url, self.launch(inherited)) {
             (Some(url), _) => Transport::Http(self.http(url)?),
             (None, Some(launch)) => Transport::Stdio(StdioConfig {
                 launch,
@@ -241,7 +242,9 @@ impl ServerSection {
             }),
             (None, None) => return Ok(None),
         };
+        let login = self.login.map(|login| login.build(&mut transport));
         Ok(Some(ServerConfig {
+            login: login.transpose()?.flatten(),
             transport,
             guard: self.guard_policies,
             shaping: self.shaping,

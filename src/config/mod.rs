@@ -4,6 +4,7 @@ mod auth_server;
 mod build;
 mod duration;
 mod guard;
+mod login;
 mod model;
 mod normalize;
 mod report;
@@ -21,6 +22,7 @@ use std::path::PathBuf;
 
 pub use auth_server::*;
 pub use guard::*;
+pub use login::LoginConfig;
 pub use model::*;
 pub use report::Diagnostics;
 pub use schema::for_editors as schema_for_editors;

@@ -121,6 +121,8 @@ pub struct ServerConfig {
     pub required: bool,
     /// The server's own, or else the gateway's.
     pub tool_timeout: Duration,
+    /// `None` also when the token that it would get is in the environment already.
+    pub login: Option<super::LoginConfig>,
     pub guard: GuardPolicies,
     pub shaping: ServerShaping,
 }

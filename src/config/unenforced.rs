@@ -6,18 +6,12 @@ use super::report::{Report, Target};
 use super::tree::members;
 use super::{Config, Launch, Transport};
 
-/// Keys that have no field in the model. Remove one here when [`super::build`] reads it.
-const IN_SERVER: &[&str] = &[
-    // Sign-in.
-    "login",
-];
 /// With `github-oidc`, the provider is Azure.
 const IN_AUTH: [&str; 1] = ["provider"];
 
 pub fn find(document: &Value, report: &mut Report<'_>) {
     super::rules::guard::find_unenforced(document, report);
     for (name, server) in members(&document["mcpServers"]) {
-        find_in(server, &["mcpServers", name], IN_SERVER, report);
         if server["auth"]["type"] != "upstream-token" {
             find_in(
                 &server["auth"],

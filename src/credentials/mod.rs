@@ -1,10 +1,13 @@
 //! Credentials that the gateway presents to upstream servers.
 
 mod actions;
+pub mod device;
 mod local_issuer;
 
 use futures_util::future::BoxFuture;
 use http::HeaderValue;
+
+use crate::secret::Secret;
 
 pub use actions::{ActionsOidc, Claims, OidcUnavailable, SHOWN_CLAIMS};
 pub use local_issuer::LocalIssuer;
@@ -19,4 +22,14 @@ pub trait Credential: Send + Sync {
 
     /// What the server's owner needs to know about `used` after a second 401. Never the token.
     fn explain(&self, used: &HeaderValue) -> String;
+
+    /// The variable in which a stdio server gets it instead, and its value.
+    fn variable(&self) -> Option<(&str, Secret)> {
+        None
+    }
+
+    /// While a person has yet to log in, the wait for that. The server is left alone until then.
+    fn awaited(&self) -> Option<BoxFuture<'_, ()>> {
+        None
+    }
 }

@@ -6,20 +6,23 @@ use anyhow::anyhow;
 use futures_util::future::BoxFuture;
 use http::HeaderValue;
 
+use super::login::Gate;
 use super::{Options, Progress};
 use crate::audit::Audit;
 use crate::config::{GatewayConfig, ServerConfig, Transport, UpstreamAuth};
 use crate::credentials::Credential;
 use crate::inbound::Caller;
 use crate::policy::Breaker;
+use crate::rpc::Fault;
 use crate::secret::redact;
 use crate::shape::Shaper;
-use crate::upstream::{CredentialSource, Phase, Upstream};
+use crate::upstream::{CredentialSource, Health, Identity, Phase, Upstream};
 
 pub(super) struct Backend {
     pub name: String,
     pub config: ServerConfig,
     pub upstream: Upstream,
+    pub login: Option<Arc<Gate>>,
     pub breaker: Breaker,
     pub shaper: Shaper,
 }
@@ -31,14 +34,36 @@ impl Backend {
         gateway: &GatewayConfig,
         options: &Options,
     ) -> anyhow::Result<Self> {
-        let upstream = Upstream::new(name, &config, gateway, credentials(name, &config, options))?;
+        let is_guarded = crate::config::is_guarded(name, &config, gateway);
+        let login = config.login.as_ref().map(|it| Gate::new(it, is_guarded));
+        let credentials: CredentialSource = match login.clone() {
+            Some(gate) => Box::new(move |identity| Some(gate.login_of(identity))),
+            None => credentials(name, &config, options),
+        };
+        let upstream = Upstream::new(name, &config, gateway, credentials)?;
         Ok(Self {
             name: name.to_owned(),
             breaker: Breaker::new(&config.shaping),
             shaper: Shaper::new(&config.shaping, &gateway.payloads)?,
             config,
             upstream,
+            login,
         })
+    }
+
+    pub fn health(&self) -> Health {
+        match &self.login {
+            Some(gate) if gate.is_shut_to_all() => Health::Stopped,
+            _ => self.upstream.health(),
+        }
+    }
+
+    /// Ends what the server keeps for `identity`.
+    pub fn release(&self, identity: &Identity) {
+        self.upstream.release(identity);
+        if let Some(gate) = &self.login {
+            gate.release(identity);
+        }
     }
 
     pub async fn start(&self, caller: &Caller, audit: &Audit, report: &impl Fn(Progress)) {
@@ -53,6 +78,25 @@ impl Backend {
             }),
             Phase::Starting => report(Progress::Starting { server: server() }),
         };
+        let failure = |fault: Fault| Progress::Failed {
+            server: server(),
+            reason: redact(&fault.message).into(),
+        };
+        if self
+            .login
+            .as_ref()
+            .is_some_and(|gate| gate.is_shut_to_all())
+        {
+            log::info!("server `{}` waits for a login", self.name);
+            // Its image is pulled now, which would take too long within a tool call.
+            return report(match self.upstream.prepare(&on_phase).await {
+                Ok(()) => Progress::AwaitingLogin { server: server() },
+                Err(fault) => {
+                    log::error!("server `{}`: {fault}", self.name);
+                    failure(fault)
+                }
+            });
+        }
         match self.upstream.start(&caller.identity, on_phase).await {
             Ok(catalog) => {
                 let offered = || {
@@ -68,10 +112,7 @@ impl Backend {
                     tools,
                 });
             }
-            Err(fault) => report(Progress::Failed {
-                server: server(),
-                reason: redact(&fault.message).into(),
-            }),
+            Err(fault) => report(failure(fault)),
         }
     }
 }

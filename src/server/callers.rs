@@ -129,7 +129,7 @@ impl Gateway {
         log::info!("released the sessions and processes of {identity}, who was idle");
         // Before the sessions, which would send their farewells to a link that is still up.
         for backend in self.backends.values() {
-            backend.upstream.release(identity);
+            backend.release(identity);
         }
         self.sessions.remove_all_of(identity);
         self.listings.forget(identity);

@@ -147,14 +147,17 @@ impl Gateway {
                 entry["headers"] = json!({ "Authorization": key });
             }
             if let AllowList::Only(tools) = &backend.config.tools {
-                let offered = |tool: &String| {
+                let offered = |tool: &str| {
                     if unified {
                         super::unified::qualified(name, tool)
                     } else {
-                        tool.clone()
+                        tool.to_owned()
                     }
                 };
-                entry["tools"] = tools.iter().map(offered).collect();
+                let own = backend.login.iter().flat_map(|_| super::login::TOOLS);
+                let own = own.filter(|tool| !tools.contains(*tool));
+                let listed = tools.iter().map(|tool| offered(tool));
+                entry["tools"] = listed.chain(own.map(offered)).collect();
             }
             (name.clone(), entry)
         });

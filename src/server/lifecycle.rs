@@ -141,7 +141,7 @@ impl Gateway {
         let mut status = "healthy";
         let mut servers = serde_json::Map::new();
         for (name, backend) in &self.backends {
-            let entry = match backend.upstream.health() {
+            let entry = match backend.health() {
                 Health::Running { since } => {
                     json!({ "status": "running", "uptime": since.elapsed().as_secs() })
                 }

@@ -8,6 +8,7 @@ mod era;
 mod gateway;
 mod lifecycle;
 mod listener;
+mod login;
 mod mcp;
 mod pipeline;
 mod progress;

@@ -34,17 +34,12 @@ pub(super) async fn call(
     let mut record = gateway.audit.begin(subject, &call.request);
 
     let judged = async {
-        let names = Names::new(&backend.config, caller.policy.tools.get(server));
         policy::check_unambiguous(&call.request)?;
-        names.check(&call.request)?;
-        let guarded = gateway.guards.call(server, &caller.policy, link, call);
-        let response = if tool.is_some() {
-            let own = visit.presence.as_ref().and_then(|own| own.breaker(server));
-            own.unwrap_or(&backend.breaker).call(guarded).await?
-        } else {
-            guarded.await?
-        };
-        Ok(names.filter(method, response))
+        match &backend.login {
+            // It answers for a server that waits for a login, and has all other calls judged.
+            Some(gate) => Box::pin(gate.call(visit, backend, link, call, subject)).await,
+            None => judge(visit, backend, link, call, subject).await,
+        }
     };
     let outcome = judged.await.map_err(|fault: Fault| fault.about(server));
 
@@ -54,4 +49,30 @@ pub(super) async fn call(
     }
     let shaper = &backend.shaper;
     Ok(shaper.shape(&caller.identity, subject, outcome?).await)
+}
+
+pub(super) async fn judge(
+    visit: &Visit,
+    backend: &Backend,
+    link: &Arc<Link>,
+    call: Call,
+    subject: Subject<'_>,
+) -> Outcome {
+    let (gateway, caller) = (&visit.gateway, &visit.caller);
+    let Subject {
+        server,
+        method,
+        tool,
+        ..
+    } = subject;
+    let names = Names::new(&backend.config, caller.policy.tools.get(server));
+    names.check(&call.request)?;
+    let guarded = gateway.guards.call(server, &caller.policy, link, call);
+    let response = if tool.is_some() {
+        let own = visit.presence.as_ref().and_then(|own| own.breaker(server));
+        own.unwrap_or(&backend.breaker).call(guarded).await?
+    } else {
+        guarded.await?
+    };
+    Ok(names.filter(method, response))
 }

@@ -16,6 +16,20 @@ pub enum Progress {
     Starting {
         server: String,
     },
+    /// With `--login`, what the person must enter, and where.
+    Code {
+        server: String,
+        url: String,
+        code: String,
+    },
+    LoggedIn {
+        server: String,
+        user: String,
+    },
+    /// It starts when an agent has logged in.
+    AwaitingLogin {
+        server: String,
+    },
     Running {
         server: String,
         tools: usize,

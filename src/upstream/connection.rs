@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::OnceCell;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 
 use super::Call;
 use super::wire::{Carrier, Outgoing, Wire, WireError};
@@ -21,6 +22,8 @@ pub(super) struct Connection {
     pub greeting: Option<Object>,
     /// The result of `server/discover`, asked for when it first matters. `None` for an older server.
     pub discovery: OnceCell<Option<Object>>,
+    /// Tells the feed to let go, so that the connection ends with its last call.
+    pub retired: CancellationToken,
     opened: Instant,
     ran_a_tool: AtomicBool,
 }
@@ -31,6 +34,7 @@ impl Connection {
             wire,
             greeting: None,
             discovery: OnceCell::new(),
+            retired: CancellationToken::new(),
             opened: Instant::now(),
             ran_a_tool: AtomicBool::new(false),
         }

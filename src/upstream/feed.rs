@@ -121,24 +121,28 @@ async fn wait_until(mut opened: watch::Receiver<bool>) {
 async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
     let mut failures = 0;
     while let Some(link) = link.upgrade() {
+        if let Some(credential) = link.credential.clone()
+            && let Some(login) = credential.awaited()
+        {
+            drop(link);
+            opened.send_replace(true);
+            login.await;
+            failures = 0;
+            continue;
+        }
         let began = Instant::now();
         let gateway = link.gateway.clone();
         let connected = link.connection().await;
         drop(link);
         if let Ok(connection) = connected {
-            let wire = &connection.wire;
-            let has_opened = || _ = opened.send_replace(true);
-            let is_offered = match (&wire.carrier, &connection.greeting) {
-                (_, None) => is_offered(subscribe(connection.clone(), gateway, has_opened).await),
-                (Carrier::Streamable(streamable), _) => {
-                    is_offered(streamable.listen(wire, has_opened).await)
-                }
-                // One stream carries everything, and it is already being read.
-                _ => false,
-            };
-            if !is_offered {
-                has_opened();
-                wire.broken.wait().await;
+            let hearing = hear(&connection, gateway, &opened);
+            if connection
+                .retired
+                .run_until_cancelled(hearing)
+                .await
+                .is_none()
+            {
+                continue;
             }
         }
         opened.send_replace(true);
@@ -148,6 +152,23 @@ async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
             failures + 1
         };
         tokio::time::sleep(backoff(failures)).await;
+    }
+}
+
+async fn hear(connection: &Arc<Connection>, gateway: Arc<Client>, opened: &watch::Sender<bool>) {
+    let wire = &connection.wire;
+    let has_opened = || _ = opened.send_replace(true);
+    let is_offered = match (&wire.carrier, &connection.greeting) {
+        (_, None) => is_offered(subscribe(connection.clone(), gateway, has_opened).await),
+        (Carrier::Streamable(streamable), _) => {
+            is_offered(streamable.listen(wire, has_opened).await)
+        }
+        // One stream carries everything, and it is already being read.
+        _ => false,
+    };
+    if !is_offered {
+        has_opened();
+        wire.broken.wait().await;
     }
 }
 

@@ -40,7 +40,10 @@ impl Link {
         let late = || format!("it did not start within {timeout:?} (`startupTimeout`)");
         let (connection, dialect) = match &endpoint.reach {
             Reach::Stdio(config) => {
-                let process = stdio::spawn(config, &self.router, &self.gateway.identity)?;
+                let mut config = config.clone();
+                let variable = self.credential.as_ref().and_then(|it| it.variable());
+                (config.env).extend(variable.map(|(name, value)| (name.to_owned(), value)));
+                let process = stdio::spawn(&config, &self.router, &self.gateway.identity)?;
                 let greeted = self.greet(Connection::new(process.wire.clone()));
                 let greeted = tokio::time::timeout(timeout, greeted).await;
                 greeted

@@ -17,7 +17,7 @@ use super::router::Router;
 use super::wire::WireError;
 use super::{Call, Client, Identity};
 use crate::credentials::Credential;
-use crate::rpc::protocol::{Era, LIST_CHANGES};
+use crate::rpc::protocol::{Era, LIST_CHANGES, LogLevel};
 use crate::rpc::{Fault, Notification, Object, Outcome, Request};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
@@ -33,7 +33,7 @@ pub struct Link {
     pub(super) gateway: Arc<Client>,
     pub(super) feed: Feed,
     pub(super) parked: Parked,
-    credential: Option<Arc<dyn Credential>>,
+    pub(super) credential: Option<Arc<dyn Credential>>,
     state: Mutex<State>,
 }
 
@@ -43,6 +43,8 @@ type Attempt = Shared<BoxFuture<'static, Result<Arc<Connection>, Fault>>>;
 struct State {
     live: Option<Arc<Connection>>,
     attempt: Option<Attempt>,
+    /// The attempt began with a credential that has changed since.
+    attempt_is_outdated: bool,
     /// Failed starts and early crashes in a row, and the last of them.
     failures: u32,
     last_failure: Option<(Instant, Fault)>,
@@ -127,6 +129,13 @@ impl Link {
         if endpoint.closing.is_cancelled() {
             return Err(Fault::unavailable("the gateway is shutting down"));
         }
+        if self
+            .credential
+            .as_ref()
+            .is_some_and(|it| it.awaited().is_some())
+        {
+            return Err(Fault::unavailable("it waits for a login"));
+        }
         let mut state = self.state.lock();
         if let Some(attempt) = &state.attempt {
             return Ok(attempt.clone());
@@ -189,7 +198,9 @@ impl Link {
             opened.unwrap_or_else(|| Err(Fault::unavailable("the gateway is shutting down")));
         let mut state = self.state.lock();
         state.attempt = None;
+        let is_outdated = std::mem::take(&mut state.attempt_is_outdated);
         match &opened {
+            Ok(connection) if is_outdated => connection.retired.cancel(),
             Ok(connection) => {
                 state.live = Some(connection.clone());
                 self.router.forget_abandoned();
@@ -291,6 +302,30 @@ impl Link {
     /// A request of the gateway's own, written for the handshake era and bridged if need be.
     pub fn errand(self: &Arc<Self>, request: Request) -> BoxFuture<'_, Outcome> {
         Box::pin(self.call(Call::quiet(self.gateway.clone(), request)))
+    }
+
+    /// Lets the process or session end once its calls have. The next call starts another.
+    pub fn retire(&self) {
+        let mut state = self.state.lock();
+        (state.failures, state.last_failure) = (0, None);
+        state.attempt_is_outdated = state.attempt.is_some();
+        self.router.catalog.invalidate();
+        if let Some(connection) = state.live.take() {
+            connection.retired.cancel();
+        }
+    }
+
+    /// A process got its credential when it started. An HTTP server gets it with each request.
+    pub fn credential_changed(&self) {
+        if !self.router.endpoint.is_http() {
+            self.retire();
+        }
+    }
+
+    /// Notes a client's log level for the next connection.
+    pub fn log_later(&self, client: &Client, level: LogLevel) {
+        client.set_log_level(Some(level));
+        self.router.audience.want_logs(level);
     }
 
     /// Ends the process or session. The next call starts another.

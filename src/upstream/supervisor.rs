@@ -90,6 +90,14 @@ impl Upstream {
         Ok(shared)
     }
 
+    /// Pulls the server's image, if it has one that is missing.
+    pub async fn prepare(&self, report: &impl Fn(Phase<'_>)) -> Result<(), Fault> {
+        if let Reach::Stdio(stdio) = &self.endpoint.reach {
+            container::prepare(&stdio.launch, |image| report(Phase::Pulling(image))).await?;
+        }
+        Ok(())
+    }
+
     /// Tries the server once for `identity`, then keeps it up in the background.
     pub async fn start(
         &self,
@@ -98,9 +106,7 @@ impl Upstream {
     ) -> Result<Arc<Catalog>, Fault> {
         let link = self.shared(identity);
         let first_try = async {
-            if let Reach::Stdio(stdio) = &self.endpoint.reach {
-                container::prepare(&stdio.launch, |image| report(Phase::Pulling(image))).await?;
-            }
+            self.prepare(&report).await?;
             report(Phase::Starting);
             link.catalog().await
         };

@@ -4,6 +4,7 @@ mod agents;
 mod arguments;
 mod copies;
 mod integrity;
+mod login;
 mod lookups;
 mod property;
 mod runs;

@@ -28,6 +28,7 @@ mod incumbent_step;
 mod json_lines;
 mod keys;
 mod limits;
+mod login;
 mod logs;
 mod messages;
 mod oauth;

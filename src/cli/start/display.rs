@@ -50,6 +50,9 @@ impl Display {
         let (server, words) = match event {
             Progress::Pulling { server, image } => (server, format!("pulling {image}")),
             Progress::Starting { server } => (server, "starting".into()),
+            Progress::Code { server, url, code } => (server, format!("enter {code} at {url}")),
+            Progress::LoggedIn { server, user } => (server, format!("authenticated as @{user}")),
+            Progress::AwaitingLogin { server } => (server, "ready for a login".into()),
             Progress::Running { server, tools: 1 } => (server, "ready with 1 tool".into()),
             Progress::Running { server, tools } => (server, format!("ready with {tools} tools")),
             // The reason follows in full, as an error or a warning.
@@ -63,7 +66,11 @@ impl Display {
             return;
         };
         line.set_style(match event {
-            Progress::Running { .. } => style(READY, '✓'),
+            // Above the lines, where it is neither cut short nor replaced.
+            Progress::Code { .. } | Progress::LoggedIn { .. } => {
+                return line.println(format!("{server}: {}", inert(&words)));
+            }
+            Progress::Running { .. } | Progress::AwaitingLogin { .. } => style(READY, '✓'),
             Progress::Failed { .. } => style(FAILED, '✗'),
             _ => return line.set_message(inert(&words)),
         });

@@ -88,6 +88,7 @@ impl Plan<'_> {
             .args(local_oidc.map(|port| format!("--local-oidc={port}")))
             .args(allow_command.then_some("--allow-command"))
             .args(self.gh_aw.map(|_| "--gh-aw"))
+            .args(self.args.login.then_some("--login"))
             .args(no_auth.then_some("--no-auth"));
         Ok(command)
     }

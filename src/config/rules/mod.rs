@@ -4,6 +4,7 @@ mod auth_server;
 mod filters;
 mod gateway;
 pub mod guard;
+mod login;
 mod server;
 mod trust;
 
@@ -29,6 +30,7 @@ pub fn check(document: &Value, options: &Options, report: &mut Report<'_>) {
     for (name, section) in members(&document["mcpServers"]) {
         server::check(name, document, report);
         filters::check(name, section, report);
+        login::check(name, section, report);
     }
     gateway::check(document, report);
     trust::check(&document["gateway"], report);

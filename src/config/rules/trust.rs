@@ -70,7 +70,7 @@ fn require_owner(claims: &Value, index: &str, report: &mut Report<'_>) {
 }
 
 /// A URL to which paths are added, and which decides who is let in.
-fn base_url(value: &Value, path: &[&str], report: &mut Report<'_>) -> Option<Url> {
+pub(super) fn base_url(value: &Value, path: &[&str], report: &mut Report<'_>) -> Option<Url> {
     // Any other scheme is the schema's to report.
     let is_http = |text: &&str| text.starts_with("https://") || text.starts_with("http://");
     let text = value.as_str().filter(is_http)?;

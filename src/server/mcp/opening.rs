@@ -43,7 +43,8 @@ async fn greet(visit: &Visit, request: Request) -> Result<(Session, Response), F
         hello.get("clientInfo").cloned(),
     );
     let links = match &visit.endpoint {
-        Endpoint::One(backend) => {
+        // The shared link outlives logins, and the server may not be asked for another yet.
+        Endpoint::One(backend) if backend.login.is_none() => {
             vec![
                 backend
                     .upstream
@@ -52,7 +53,7 @@ async fn greet(visit: &Visit, request: Request) -> Result<(Session, Response), F
                     .map_err(|fault| fault.about(&backend.name))?,
             ]
         }
-        Endpoint::All => visit.shared_links(),
+        _ => visit.shared_links(),
     };
     let mut session = Session::new(visit.endpoint.clone(), client.clone(), links, String::new());
     let greeting = visit

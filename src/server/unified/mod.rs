@@ -22,7 +22,7 @@ const SEPARATOR: &str = "___";
 /// How long a request to all servers waits for any one of them.
 pub(super) const STRAGGLER_WAIT: Duration = Duration::from_secs(2);
 
-const CAPABILITIES: Json = Json::literal(
+pub(super) const CAPABILITIES: Json = Json::literal(
     r#"{"tools":{"listChanged":true},"prompts":{"listChanged":true},"resources":{"listChanged":true,"subscribe":true},"logging":{},"completions":{}}"#,
 );
 

@@ -7,6 +7,9 @@
 
 #![allow(clippy::unwrap_used, reason = "test code")]
 
+#[path = "github_device.rs"]
+mod device;
+
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
@@ -47,11 +50,16 @@ pub struct State {
     /// Each with its access token.
     pub refresh_tokens: HashMap<String, String>,
     pub refreshes: usize,
+    pub refresh_failure: Option<&'static str>,
     /// A status and a message for every question about a membership.
     pub membership_failure: Option<(u16, &'static str)>,
+    pub device: device::DeviceFlow,
+    /// How often `/user` was asked.
+    pub profile_requests: usize,
     codes: HashMap<String, (Authorization, Fields)>,
 }
 
+#[derive(Clone)]
 pub struct GitHubLogin {
     pub url: String,
     state: Arc<Mutex<State>>,
@@ -121,6 +129,15 @@ async fn answer(state: Arc<Mutex<State>>, request: Request<Incoming>) -> Reply {
             let query = fields(head.uri.query().unwrap_or_default().as_bytes());
             state.authorize(login.unwrap_or("octocat"), query)
         }
+        ("POST", "/login/device/code") => state.device.issue_code(&form, header("host")),
+        ("POST", "/login/device") => state.device.submit(&form),
+        ("POST", path) if path == format!("/settings/connections/applications/{CLIENT_ID}") => {
+            state.revoke();
+            loopback::empty(StatusCode::OK)
+        }
+        ("POST", "/login/oauth/access_token") if form.contains_key("device_code") => {
+            state.poll(&form)
+        }
         ("POST", "/login/oauth/access_token") => {
             let outcome = state.token(&form);
             let body = outcome.unwrap_or_else(|error| json!({ "error": error }));
@@ -162,11 +179,18 @@ impl State {
 
     fn token(&mut self, form: &Fields) -> Result<Value, &'static str> {
         let field = |name: &str| form.get(name).map_or("", String::as_str);
-        if (field("client_id"), field("client_secret")) != (CLIENT_ID, CLIENT_SECRET) {
+        // A token from the device flow is refreshed with no secret.
+        let needs_secret = field("grant_type") != "refresh_token" || self.device.codes.is_empty();
+        if field("client_id") != CLIENT_ID
+            || (needs_secret && field("client_secret") != CLIENT_SECRET)
+        {
             return Err("incorrect_client_credentials");
         }
         if field("grant_type") == "refresh_token" {
             self.refreshes += 1;
+            if let Some(error) = self.refresh_failure {
+                return Err(error);
+            }
             let old = self.refresh_tokens.remove(field("refresh_token"));
             let authorization = old.and_then(|old| self.access_tokens.remove(&old));
             return Ok(self.issue(authorization.ok_or("bad_refresh_token")?));
@@ -203,7 +227,14 @@ impl State {
         reply
     }
 
-    fn api(&self, path: &str, token: &str) -> Reply {
+    /// As when the user revokes the app in their settings.
+    pub fn revoke(&mut self) {
+        self.access_tokens.clear();
+        self.refresh_tokens.clear();
+    }
+
+    fn api(&mut self, path: &str, token: &str) -> Reply {
+        self.profile_requests += usize::from(path == "user");
         let Some(Authorization { login, scope }) = self.access_tokens.get(token) else {
             return message(401, "Bad credentials");
         };

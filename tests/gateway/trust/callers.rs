@@ -61,6 +61,26 @@ async fn an_idle_callers_process_and_sessions_end_but_not_a_listening_ones() {
 }
 
 #[tokio::test]
+async fn an_idle_callers_login_ends_with_its_process() {
+    let (issuer, github) = (Issuer::start().await, GitHubLogin::start().await);
+    github.state().device.approves_at_once = true;
+    let mut server = stdio_server(&[]);
+    server["login"] = crate::login::login_at(&github);
+    let settings = json!({"trust": [issuer.rule(json!({}))], "callerTimeout": "2s"});
+    let gateway = Gateway::serving_with(json!({"a": server}), settings).await;
+    let client = run(&gateway, &issuer, "1").await;
+    let stream = client.listen().await;
+    client.call("auth_login", json!({})).await;
+    client.call("auth_verify", json!({})).await;
+    let released = pid(&client).await;
+    drop(stream);
+
+    eventually("the process to end", async || !is_running(released)).await;
+    let tools = run(&gateway, &issuer, "1").await.tool_names().await;
+    assert_eq!(tools, ["auth_login", "auth_verify"]);
+}
+
+#[tokio::test]
 async fn a_full_gateway_makes_room_only_when_a_callers_token_has_expired() {
     let issuer = Issuer::start().await;
     let gateway = gateway_with(json!({"trust": [issuer.rule(json!({}))], "maxCallers": 2})).await;

@@ -58,6 +58,10 @@ pub const TOOLS: &[(&str, &str)] = &[
     ),
     ("add_tool", "Adds the tool `name` and announces the change."),
     ("forget_sessions", "Ends every HTTP session."),
+    (
+        "get_me",
+        "Asks the GitHub API at `api` whose token it has, and fails as GitHub's server does.",
+    ),
 ];
 
 pub async fn call(name: &str, call: &Call) -> Outcome {
@@ -87,6 +91,7 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
             let failed = |error: std::io::Error| json!({"isError": true, "content": [text_block(error.to_string())]});
             return Ok(std::fs::read_to_string(string("path")).map_or_else(failed, say));
         }
+        "get_me" => return Ok(get_me(call).await),
         "hold" => {
             let key = string("key");
             let _cancellation = ReportCancellation { journal, key };
@@ -144,6 +149,30 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
         _ => return Err(unknown(name).into()),
     };
     Ok(json!({"content": [text_block(data.to_string())], "structuredContent": data}))
+}
+
+async fn get_me(call: &Call) -> Value {
+    let url = format!("{}/user", text(call.argument("api")));
+    let header = call.headers.get("authorization");
+    let authorization = header.and_then(|it| it.to_str().ok()).map_or_else(
+        || {
+            format!(
+                "Bearer {}",
+                std::env::var("GITHUB_PERSONAL_ACCESS_TOKEN").unwrap_or_default()
+            )
+        },
+        String::from,
+    );
+    let asking = tokio::task::spawn_blocking(move || {
+        let request = ureq::get(&url).header("authorization", authorization);
+        let response = request.config().proxy(None).build().call();
+        let profile = response.and_then(|mut response| response.body_mut().read_to_string());
+        profile.map_err(|error| format!("failed to get user: GET {url}: {error}"))
+    });
+    match asking.await.unwrap_or_else(|error| Err(error.to_string())) {
+        Ok(profile) => say(profile),
+        Err(reason) => json!({"isError": true, "content": [text_block(reason)]}),
+    }
 }
 
 fn echo(call: &Call) -> Early {

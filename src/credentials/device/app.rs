@@ -1,0 +1,234 @@
+//! The device flow (RFC 8628), as GitHub speaks it.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use http::StatusCode;
+use serde_json::Value;
+use tokio::time::{Instant, sleep, timeout_at};
+use url::{Url, form_urlencoded};
+
+use crate::config::LoginConfig;
+use crate::github::{ClientAuth, TokenEndpoint, TokenError, Tokens, is_login};
+use crate::net::fetch;
+use crate::secret::{self, Secret};
+
+const GRANT_TYPE: &str = "urn:ietf:params:oauth:grant-type:device_code";
+/// RFC 8628 §3.2 and §3.5.
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(5);
+const SLOW_DOWN_STEP: Duration = Duration::from_secs(5);
+const MIN_INTERVAL: Duration = Duration::from_secs(1);
+/// The clocks of WSL and of VMs run fast, and GitHub answers every early poll with `slow_down`.
+const INTERVAL_MARGIN: f64 = 1.25;
+const MAX_BACKOFF: Duration = Duration::from_secs(60);
+const MAX_CODE_LIFE: Duration = Duration::from_secs(30 * 60);
+const MAX_USER_CODE_BYTES: usize = 32;
+const EXPIRED: &str = "the code expired before it was entered";
+
+/// An OAuth app or a GitHub App, on one GitHub.
+pub struct App {
+    pub config: LoginConfig,
+    endpoint: TokenEndpoint,
+}
+
+/// What a person needs to log in.
+#[derive(Clone)]
+pub struct Prompt {
+    pub url: Url,
+    pub code: String,
+    pub expires: Instant,
+}
+
+pub(super) struct Code {
+    pub prompt: Prompt,
+    device: Secret,
+    interval: Duration,
+}
+
+#[derive(Clone)]
+pub(super) struct Grant {
+    pub user: String,
+    pub tokens: Tokens,
+}
+
+impl App {
+    pub fn new(config: LoginConfig) -> Self {
+        let endpoint = TokenEndpoint {
+            url: config.host.login("oauth/access_token"),
+            client_id: config.client_id.clone(),
+            auth: ClientAuth::None,
+        };
+        Self { config, endpoint }
+    }
+
+    pub(super) async fn request_code(&self) -> Result<Code> {
+        let form = form_urlencoded::Serializer::new(String::new())
+            .append_pair("client_id", &self.config.client_id)
+            .append_pair("scope", &self.config.scopes.join(" "))
+            .finish();
+        let request = http::Request::post(self.config.host.login("device/code").as_str())
+            .header("accept", "application/json")
+            .header("content-type", "application/x-www-form-urlencoded");
+        let (status, reply) = fetch::json(request.body(form)?).await?;
+        match (status, reply["error"].as_str()) {
+            (StatusCode::NOT_FOUND, _) => bail!(self.explain("incorrect_client_credentials")),
+            (_, Some(error)) => bail!(self.explain(error)),
+            _ => ensure!(status.is_success(), "GitHub answered {status}"),
+        }
+        self.read_code(&reply).context("GitHub sent no usable code")
+    }
+
+    fn read_code(&self, reply: &Value) -> Option<Code> {
+        let is_plain = |code: &&str| {
+            (1..=MAX_USER_CODE_BYTES).contains(&code.len())
+                && (code.bytes()).all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+        };
+        let host = &self.config.host;
+        let url = Url::parse(reply["verification_uri"].as_str()?).ok();
+        // A person is sent nowhere but to the configured GitHub.
+        let url = url.filter(|url| url.origin() == host.web.origin());
+        Some(Code {
+            prompt: Prompt {
+                url: url.unwrap_or_else(|| host.login("device")),
+                code: reply["user_code"].as_str().filter(is_plain)?.into(),
+                expires: Instant::now() + seconds(reply["expires_in"].as_u64()?),
+            },
+            device: Secret::new(reply["device_code"].as_str()?),
+            interval: reply["interval"].as_u64().map_or(DEFAULT_INTERVAL, seconds),
+        })
+    }
+
+    /// Polls until the person has answered or the code has expired.
+    pub(super) async fn await_grant(&self, code: Code) -> Result<Grant, String> {
+        let fields = [
+            ("grant_type", GRANT_TYPE),
+            ("device_code", code.device.expose()),
+        ];
+        let (mut interval, mut faults, mut last_fault) = (code.interval, 0, None);
+        // Kept while `/user` fails, since a code gives its token once.
+        let mut issued = None;
+        loop {
+            let pausing = sleep(pause(interval, faults));
+            if timeout_at(code.prompt.expires, pausing).await.is_err() {
+                return Err(last_fault.map_or(EXPIRED.into(), |fault| {
+                    format!("the code expired while GitHub could not be asked: {fault:#}")
+                }));
+            }
+            let poll = async {
+                let tokens = match issued.take() {
+                    Some(tokens) => tokens,
+                    None => hidden(self.endpoint.request(&fields).await?.tokens),
+                };
+                let tokens = issued.insert(tokens).clone();
+                let user = self.owner_of(&tokens.access).await?;
+                let user = user.ok_or_else(|| anyhow!("it refuses the token that it issued"))?;
+                Ok::<_, TokenError>(Grant { user, tokens })
+            };
+            (faults, last_fault) = match poll.await {
+                Ok(grant) => return Ok(grant),
+                Err(TokenError::Unavailable(fault)) => (faults + 1, Some(fault)),
+                Err(TokenError::Refused {
+                    code,
+                    interval: asked,
+                }) => {
+                    match code.as_str() {
+                        "authorization_pending" => {}
+                        "slow_down" => interval = slowed(interval, asked),
+                        other => return Err(self.explain(other)),
+                    }
+                    (0, None)
+                }
+            };
+        }
+    }
+
+    pub(super) async fn refresh(&self, refresh_token: &str) -> Result<Tokens, TokenError> {
+        self.endpoint.refresh(refresh_token).await.map(hidden)
+    }
+
+    /// `None` if GitHub no longer takes the token.
+    pub(super) async fn owner_of(&self, token: &str) -> Result<Option<String>> {
+        let api = self.config.host.api.as_str().trim_end_matches('/');
+        let request = http::Request::get(format!("{api}/user"))
+            .header("accept", "application/vnd.github+json")
+            .header("authorization", format!("Bearer {token}"));
+        let (status, reply) = fetch::json(request.body(String::new())?).await?;
+        if status == StatusCode::UNAUTHORIZED {
+            return Ok(None);
+        }
+        let user = reply["login"].as_str().filter(|user| is_login(user));
+        let user = user.with_context(|| format!("GitHub answered {status} and named no user"))?;
+        Ok(Some(user.into()))
+    }
+
+    fn explain(&self, error: &str) -> String {
+        let host = &self.config.host;
+        match error {
+            // GitHub's documentation has both spellings.
+            "expired_token" | "token_expired" => EXPIRED.into(),
+            "access_denied" => "the user denied the authorization on GitHub".into(),
+            "device_flow_disabled" => format!(
+                "the app that `login.clientId` names has the device flow off; open it under {}settings/developers and tick \"Enable Device Flow\"",
+                host.web
+            ),
+            "incorrect_client_credentials" | "invalid_client" | "unauthorized_client" => format!(
+                "GitHub knows no app with this `login.clientId`; {}",
+                LoginConfig::app_setup(host)
+            ),
+            "invalid_scope" => "GitHub does not know one of `login.scopes`".into(),
+            other => format!("GitHub answered `{:.64}`", other.escape_debug().to_string()),
+        }
+    }
+}
+
+fn seconds(count: u64) -> Duration {
+    Duration::from_secs(count).clamp(MIN_INTERVAL, MAX_CODE_LIFE)
+}
+
+fn slowed(interval: Duration, asked: Option<u64>) -> Duration {
+    (interval + SLOW_DOWN_STEP).max(seconds(asked.unwrap_or(0)))
+}
+
+/// RFC 8628 §3.5: each network fault in a row doubles the wait.
+fn pause(interval: Duration, faults: u32) -> Duration {
+    let usual = interval.mul_f64(INTERVAL_MARGIN);
+    (usual * (1 << faults.min(8))).min(MAX_BACKOFF).max(usual)
+}
+
+/// Older Enterprise Servers issue tokens with no prefix, which redaction cannot find by shape.
+fn hidden(tokens: Tokens) -> Tokens {
+    for token in tokens.refresh.iter().chain([&tokens.access]) {
+        if secret::redact(token) != secret::REDACTED {
+            secret::hide(token);
+        }
+    }
+    tokens
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pause_has_a_margin_and_doubles_with_each_fault_up_to_a_minute() {
+        let pauses = [0, 1, 2, 3, 4, 99].map(|faults| pause(seconds(4), faults).as_secs());
+        assert_eq!(pauses, [5, 10, 20, 40, 60, 60]);
+        assert_eq!(pause(seconds(80), 1).as_secs(), 100);
+    }
+
+    #[test]
+    fn slow_down_adds_five_seconds_or_what_github_asks() {
+        let slower = [None, Some(0), Some(30)].map(|asked| slowed(seconds(5), asked).as_secs());
+        assert_eq!(slower, [10, 10, 30]);
+    }
+
+    #[test]
+    fn a_token_of_no_known_shape_is_redacted() {
+        let tokens = hidden(Tokens {
+            access: "e72e16c7e42f292c6912e7710c838347ae178b4a".into(),
+            refresh: None,
+            renew_at: None,
+        });
+        assert_eq!(secret::redact(&tokens.access), secret::REDACTED);
+    }
+}
