@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use rustix::process::Signal;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::tls::{self, TlsArgs};
@@ -86,6 +87,8 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         listener.address
     );
     let stop_signal = stop_signal()?;
+    // Past `ulimit -f` a log's write then fails, as on a full disk, instead of ending the process.
+    let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
 
     let issuer = match settings.local_oidc {
         Some(port) => Some(LocalIssuer::start(port).await?),

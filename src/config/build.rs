@@ -49,6 +49,7 @@ struct GatewaySection {
     startup_timeout: Timeout,
     tool_timeout: Timeout,
     session_timeout: Timeout,
+    client_timeout: Timeout,
     keepalive_interval: f64,
     max_message_bytes: Option<usize>,
     max_sessions: Option<usize>,
@@ -205,6 +206,7 @@ impl GatewaySection {
             },
             session_timeout: or_variable(self.session_timeout, "MCP_GATEWAY_SESSION_TIMEOUT")?
                 .unwrap_or(defaults.session_timeout),
+            client_timeout: self.client_timeout.0.unwrap_or(defaults.client_timeout),
             max_message_bytes: self.max_message_bytes.unwrap_or(defaults.max_message_bytes),
             max_sessions: self.max_sessions.unwrap_or(defaults.max_sessions),
         })

@@ -60,6 +60,8 @@ pub struct GatewayConfig {
     /// `None` turns keep-alive pings off.
     pub keepalive_interval: Option<Duration>,
     pub session_timeout: Duration,
+    /// How long a client may take to send a body, or go without reading a reply.
+    pub client_timeout: Duration,
     pub max_message_bytes: usize,
     pub max_sessions: usize,
     pub sequential_launch: bool,
@@ -101,6 +103,7 @@ impl Default for GatewayConfig {
             startup_timeout: Duration::from_secs(30),
             keepalive_interval: Some(Duration::from_secs(1500)),
             session_timeout: Duration::from_secs(6 * 3600),
+            client_timeout: Duration::from_secs(60),
             max_message_bytes: 64 << 20,
             max_sessions: 10_000,
             sequential_launch: false,

@@ -10,13 +10,14 @@ use super::syntax::Format;
 use super::tree::{Entry, Kind, Node};
 
 /// A variable is text, so in these it is read as a number or a boolean.
-const NOT_TEXT: [&str; 17] = [
+const NOT_TEXT: [&str; 18] = [
     "port",
     "startupTimeout",
     "toolTimeout",
     "connectTimeout",
     "sessionTimeout",
     "callerTimeout",
+    "clientTimeout",
     "keepaliveInterval",
     "payloadSizeThreshold",
     "maxMessageBytes",

@@ -23,13 +23,21 @@ pub async fn next_chunk(body: &mut Incoming) -> hyper::Result<Option<Bytes>> {
 }
 
 pub async fn read(body: &mut Incoming, limit: usize) -> Result<Bytes, BodyError> {
+    read_while(body, |size| size <= limit).await
+}
+
+/// `fits` is asked about the size that the body announces, and then about each that it reaches.
+pub async fn read_while(
+    body: &mut Incoming,
+    mut fits: impl FnMut(usize) -> bool,
+) -> Result<Bytes, BodyError> {
     let announced = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
-    if announced > limit {
+    if !fits(announced) {
         return Err(BodyError::TooLarge(Vec::new()));
     }
     let mut whole = Vec::new();
     while let Some(chunk) = next_chunk(body).await? {
-        if whole.len() + chunk.len() > limit {
+        if !fits(whole.len() + chunk.len()) {
             whole.extend_from_slice(&chunk);
             return Err(BodyError::TooLarge(whole));
         }

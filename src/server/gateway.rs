@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::Progress;
 use super::backend::Backend;
+use super::budget::BodyBudget;
 use super::callers::Callers;
 use super::lifecycle::{Disclosure, Lifecycle};
 use super::session::Sessions;
@@ -52,6 +53,8 @@ pub struct Gateway {
     pub(super) guards: Guards,
     pub(super) audit: Arc<Audit>,
     pub(super) max_message_bytes: usize,
+    pub(super) bodies: BodyBudget,
+    pub(super) client_timeout: Duration,
     sequential_launch: bool,
 }
 
@@ -97,6 +100,8 @@ impl Gateway {
             audit,
             sequential_launch: gateway.sequential_launch,
             max_message_bytes: gateway.max_message_bytes,
+            bodies: BodyBudget::new(gateway.max_message_bytes),
+            client_timeout: gateway.client_timeout,
         }))
     }
 

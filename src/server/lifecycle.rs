@@ -20,6 +20,8 @@ use crate::upstream::Health;
 
 const SPEC_VERSION: &str = "1.17.0";
 const MAX_CALLS_IN_FLIGHT: u32 = 4096;
+/// Half of the connections, so that streams leave room for calls.
+const MAX_STANDING_STREAMS: usize = 4096;
 /// How long the last replies get to reach their clients.
 const FAREWELL_WAIT: Duration = Duration::from_secs(1);
 
@@ -51,6 +53,7 @@ pub(super) struct Lifecycle {
     pub closed: SetOnce<usize>,
     pub connections: TaskTracker,
     calls: Arc<Semaphore>,
+    streams: Arc<Semaphore>,
     shutdown_timeout: Duration,
 }
 
@@ -61,6 +64,7 @@ impl Lifecycle {
             closed: SetOnce::new(),
             connections: TaskTracker::new(),
             calls: Arc::new(Semaphore::new(MAX_CALLS_IN_FLIGHT as usize)),
+            streams: Arc::new(Semaphore::new(MAX_STANDING_STREAMS)),
             shutdown_timeout,
         }
     }
@@ -70,6 +74,15 @@ impl Lifecycle {
         self.calls.clone().try_acquire_owned().map_err(|_| {
             Fault::unavailable(format!(
                 "the gateway has {MAX_CALLS_IN_FLIGHT} calls in progress, or is shutting down"
+            ))
+        })
+    }
+
+    /// For a GET stream or a `subscriptions/listen`, which have no timeout.
+    pub fn admit_stream(&self) -> Result<OwnedSemaphorePermit, Fault> {
+        self.streams.clone().try_acquire_owned().map_err(|_| {
+            Fault::unavailable(format!(
+                "the gateway has {MAX_STANDING_STREAMS} streams open; close one first"
             ))
         })
     }

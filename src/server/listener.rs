@@ -15,13 +15,12 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 
+use super::stall::StallLimit;
 use super::{Gateway, Tls, routes};
 
 const MAX_CONNECTIONS: usize = 8192;
 const BACKLOG: u32 = 1024;
 const MAX_HEADER_BYTES: usize = 64 * 1024;
-/// Also how long a connection may be idle, so it is longer than clients keep theirs.
-const HEADER_TIMEOUT: Duration = Duration::from_secs(120);
 /// Each connection may need another to its server.
 const WANTED_DESCRIPTORS: u64 = 4 * MAX_CONNECTIONS as u64;
 
@@ -93,6 +92,7 @@ impl Listener {
 
 async fn open(gateway: Arc<Gateway>, peer: IpAddr, stream: TcpStream, tls: Option<Arc<Tls>>) {
     let _ = stream.set_nodelay(true);
+    let stream = StallLimit::new(stream, gateway.client_timeout);
     let Some(tls) = tls else {
         return converse(gateway, peer, stream).await;
     };
@@ -117,7 +117,8 @@ async fn converse(
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
-        .header_read_timeout(HEADER_TIMEOUT)
+        // Also how long a connection may be idle, so it is longer than clients keep theirs.
+        .header_read_timeout(2 * gateway.client_timeout)
         .max_header_size(MAX_HEADER_BYTES)
         .serve_connection(TokioIo::new(stream), service);
     let mut connection = std::pin::pin!(connection);

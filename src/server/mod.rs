@@ -3,6 +3,7 @@
 mod admission;
 mod answer;
 mod backend;
+mod budget;
 mod callers;
 mod era;
 mod gateway;
@@ -16,6 +17,7 @@ mod replay;
 mod reply;
 mod routes;
 mod session;
+mod stall;
 mod stream;
 mod tls;
 mod unified;

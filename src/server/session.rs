@@ -64,6 +64,7 @@ impl Session {
         self.version.as_str() >= "2025-11-25"
     }
 
+    /// Also called when a request ends, since the time that it took was not idle.
     pub fn touch(&self) {
         *self.last_used.lock() = Instant::now();
     }

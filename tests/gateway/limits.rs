@@ -33,6 +33,34 @@ async fn an_oversized_message_fails_only_its_own_call() {
 }
 
 #[tokio::test]
+async fn an_oversized_event_of_many_lines_fails_its_call_at_once() {
+    for flavour in [Flavour::LegacySse, Flavour::Sse] {
+        let upstream = Upstream::with(Options {
+            flavour,
+            ..Options::default()
+        })
+        .await;
+        let gateway = Gateway::serving_with(
+            json!({"web": upstream.config()}),
+            json!({"maxMessageBytes": LIMIT}),
+        )
+        .await;
+        let client = gateway.client("web").await;
+        let lines = |count, bytes| json!({"bytes": bytes, "lines": count});
+
+        for (count, bytes) in [(LIMIT / 50, 100), (3, 2 * LIMIT)] {
+            let error = client
+                .try_call("large", lines(count, bytes))
+                .await
+                .unwrap_err();
+            assert_contains(error.message, "maxMessageBytes");
+            let fitting = client.call("large", lines(LIMIT / 200, 100)).await;
+            assert_eq!(fitting["content"].as_array().unwrap().len(), LIMIT / 200);
+        }
+    }
+}
+
+#[tokio::test]
 async fn an_oversized_answer_gives_the_asking_server_an_error() {
     let gateway = Gateway::serving_with(
         json!({"local": stdio_server(&[])}),

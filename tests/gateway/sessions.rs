@@ -47,6 +47,21 @@ async fn an_idle_session_expires_and_one_in_use_does_not() {
 }
 
 #[tokio::test]
+async fn the_time_that_a_call_takes_is_not_idle() {
+    let upstream = Upstream::start().await;
+    let settings = json!({"sessionTimeout": "2s", "toolTimeout": "2500ms"});
+    let gateway = Gateway::serving_with(json!({"web": upstream.config()}), settings).await;
+    let client = gateway.client("web").await;
+
+    client
+        .try_call("hold", json!({"key": "k"}))
+        .await
+        .unwrap_err();
+
+    assert_eq!(ping_status(&client).await, 200);
+}
+
+#[tokio::test]
 async fn past_max_sessions_the_longest_idle_one_goes() {
     let (_upstream, gateway) = serving(json!({"maxSessions": 2})).await;
     let (used, idle) = (gateway.client("local").await, gateway.client("local").await);

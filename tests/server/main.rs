@@ -16,6 +16,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Parser;
+use rustix::process::{Resource, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -66,6 +67,12 @@ async fn main() -> std::io::Result<()> {
         .ignore_sigterm
         .then(|| signal(SignalKind::terminate()))
         .transpose()?;
+    if args.options.ledger.is_some() {
+        // The gateway's full disk is not this server's.
+        let mut limit = getrlimit(Resource::Fsize);
+        limit.current = limit.maximum;
+        setrlimit(Resource::Fsize, limit)?;
+    }
     prepare(&args).await?;
     let server = mcp::Server::new(args.options);
     match args.transport {

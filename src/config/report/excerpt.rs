@@ -17,7 +17,7 @@ const PUNCTUATION: &str = "{}[]:,=\"' \t\n";
 /// Settings whose values are shown.
 const PUBLIC: &str = "accept allowedHosts container containerRuntime domain keepaliveInterval \
     maxMessageBytes maxSessions min-integrity mounts payloadDir port prompts repos required servers \
-    sink-visibility tools type connectTimeout sessionTimeout startupTimeout toolTimeout";
+    sink-visibility tools type clientTimeout connectTimeout sessionTimeout startupTimeout toolTimeout";
 
 #[derive(Debug, Clone)]
 pub struct Excerpt {

@@ -82,12 +82,16 @@ impl Visit {
             ));
         }
         if method == "subscriptions/listen" {
-            let listening = Box::pin(self.caller.until_expiry(self.listen(session, call)));
+            let listening = self
+                .caller
+                .until_expiry(Box::pin(self.listen(session, call)));
             // With no farewell, so that the client listens again with its next token.
             return listening.await.unwrap_or_else(|| Err(Fault::cancelled()));
         }
         let _in_flight = self.gateway.lifecycle.admit_call()?;
-        self.route(session, call).await
+        let outcome = self.route(session, call).await;
+        session.inspect(|session| session.touch());
+        outcome
     }
 
     async fn listen(&self, session: Option<&Session>, call: Call) -> Outcome {
@@ -96,6 +100,7 @@ impl Visit {
             let _in_flight = lifecycle.admit_call()?;
             return self.route(session, call).await;
         }
+        let _open = lifecycle.admit_stream()?;
         let farewell = standing::end_of_subscription(&call.request);
         let listening = self.route(session, call);
         let ended = lifecycle.closing.run_until_cancelled(listening).await;
@@ -142,6 +147,7 @@ impl Visit {
             Endpoint::One(_) => _ = told.await,
             Endpoint::All => _ = tokio::time::timeout(unified::STRAGGLER_WAIT, told).await,
         }
+        session.inspect(|session| session.touch());
         Ok(())
     }
 }

@@ -1,7 +1,6 @@
 //! A client's message, from its bytes to the reply.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
@@ -11,14 +10,13 @@ use super::{Visit, batch, opening, unknown_session};
 use crate::net::body::{self, BodyError};
 use crate::rpc::lines::Outline;
 use crate::rpc::protocol::Era;
-use crate::rpc::{Exchange, Fault, Json, Message, Request, Response};
+use crate::rpc::{Exchange, Fault, FaultKind, Json, Message, Request, Response};
 use crate::server::answer::{Answer, Answering, accepts_events, sink_if};
 use crate::server::era;
 use crate::server::reply::{self, Reply};
 use crate::server::session::Session;
 use crate::upstream::{Call, Client};
 
-const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 /// How much of an oversized body is read past, so that its sender can be told why it failed.
 const MAX_SKIPPED_BYTES: usize = 1 << 30;
 
@@ -27,11 +25,14 @@ pub(in crate::server) async fn post(
     headers: &HeaderMap,
     mut body: Incoming,
 ) -> Reply {
-    let bytes = match tokio::time::timeout(BODY_TIMEOUT, read(&visit, headers, &mut body)).await {
+    let patience = visit.gateway.client_timeout;
+    let bytes = match tokio::time::timeout(patience, read(&visit, headers, &mut body)).await {
         Ok(Ok(bytes)) => bytes,
         Ok(Err(refusal)) => return *refusal,
         Err(_) => {
-            let message = format!("The body did not arrive within {BODY_TIMEOUT:?}");
+            let message = format!(
+                "The body did not arrive within {patience:?}; raise `gateway.clientTimeout` to allow more"
+            );
             return reply::problem(StatusCode::REQUEST_TIMEOUT, &message);
         }
     };
@@ -127,11 +128,23 @@ async fn read(
     headers: &HeaderMap,
     body: &mut Incoming,
 ) -> Result<Bytes, Box<Reply>> {
-    match body::read(body, visit.gateway.max_message_bytes).await {
-        Ok(bytes) => Ok(bytes),
-        Err(BodyError::TooLarge(start)) => Err(Box::new(
-            Box::pin(refuse_oversized(visit, headers, start, body)).await,
-        )),
+    let (limit, budget) = (visit.gateway.max_message_bytes, &visit.gateway.bodies);
+    let (mut share, mut size) = (budget.share(), 0);
+    let fits = |reached| {
+        size = reached;
+        reached <= limit && share.grow_to(reached)
+    };
+    match body::read_while(body, fits).await {
+        Ok(bytes) => Ok(share.attach(bytes)),
+        Err(BodyError::TooLarge(start)) => {
+            drop(share);
+            let fault = match size > limit {
+                true => Fault::too_large("the client's message", limit),
+                false => budget.exhausted(),
+            };
+            let refusal = Box::pin(refuse_unread(visit, headers, start, body, fault));
+            Err(Box::new(refusal.await))
+        }
         Err(error) => Err(Box::new(reply::problem(
             StatusCode::BAD_REQUEST,
             &error.to_string(),
@@ -139,11 +152,12 @@ async fn read(
     }
 }
 
-async fn refuse_oversized(
+async fn refuse_unread(
     visit: &Visit,
     headers: &HeaderMap,
     start: Vec<u8>,
     rest: &mut Incoming,
+    fault: Fault,
 ) -> Reply {
     let mut outline = Outline::default();
     outline.read(&start);
@@ -155,7 +169,6 @@ async fn refuse_oversized(
         outline.read(&chunk);
         skipped += chunk.len();
     }
-    let fault = Fault::too_large("the client's message", visit.gateway.max_message_bytes);
     match Message::parse(outline.into_bytes()) {
         Ok(Message::Request(request)) => return reply::fault(StatusCode::OK, request.id, &fault),
         // The server that asked would otherwise go on waiting.
@@ -166,5 +179,9 @@ async fn refuse_oversized(
         }
         _ => {}
     }
-    reply::fault(StatusCode::PAYLOAD_TOO_LARGE, Json::NULL, &fault)
+    let status = match fault.kind {
+        FaultKind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        _ => StatusCode::SERVICE_UNAVAILABLE,
+    };
+    reply::fault(status, Json::NULL, &fault)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use http::{HeaderMap, StatusCode};
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use super::{Visit, unknown_session};
 use crate::rpc::protocol::meta;
@@ -18,6 +18,7 @@ use crate::server::stream::Live;
 struct Standing {
     session: Arc<Session>,
     events: mpsc::Receiver<Event>,
+    _open: OwnedSemaphorePermit,
 }
 
 impl Drop for Standing {
@@ -51,11 +52,16 @@ pub(in crate::server) async fn get(visit: Visit, headers: &HeaderMap) -> Reply {
             ),
         };
     }
+    let open = match visit.gateway.lifecycle.admit_stream() {
+        Ok(open) => open,
+        Err(fault) => return reply::problem(StatusCode::SERVICE_UNAVAILABLE, &fault.message),
+    };
     let (stream, events) = Sink::channel();
     session.client.set_stream(stream);
     let mut standing = Standing {
         session: session.clone(),
         events,
+        _open: open,
     };
     join_all(session.links.iter().map(|link| link.join(&session.client))).await;
     let exchange = Exchange::start(|sink| async move {

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use serde::de::IgnoredAny;
 use sse_core::{SseDecoder, SseEvent};
 
+use super::oversize::{Oversize, Verdict};
 use crate::net::body::next_chunk;
 use crate::net::pool::PooledResponse;
 use crate::rpc::Fault;
@@ -22,15 +23,16 @@ pub(super) enum Item {
     Endpoint(String),
     /// An id with no data, by which a server offers to resume the stream.
     Priming,
-    /// With the message's outline, where it stood on one line.
+    /// With the message's outline.
     TooLarge(Bytes),
 }
 
 pub(super) struct Events {
     response: PooledResponse,
     unread: Bytes,
-    /// In front of the decoder, which would not say whose message it dropped.
     lines: Lines,
+    /// In front of the decoder, which would not say whose message it dropped.
+    oversize: Oversize,
     decoder: SseDecoder,
     pub retry: Option<Duration>,
     /// Once the stream has ended, the id of its last whole event.
@@ -43,6 +45,7 @@ impl Events {
             response,
             unread: Bytes::new(),
             lines: Lines::for_sse(limit.saturating_add(DATA_PREFIX.len())),
+            oversize: Oversize::new(limit),
             decoder: SseDecoder::with_limit(NonZeroUsize::MIN.saturating_add(limit)),
             retry: None,
             last_id: None,
@@ -80,18 +83,18 @@ impl Events {
         ending
             .into_iter()
             .find_map(|piece| self.decode(Line::Whole(piece)))
-            .filter(|item| matches!(item, Item::Message(bytes) if serde_json::from_slice::<IgnoredAny>(bytes).is_ok()))
+            .filter(|item| matches!(item, Item::Message(bytes) | Item::TooLarge(bytes) if serde_json::from_slice::<IgnoredAny>(bytes).is_ok()))
     }
 
     fn decode(&mut self, line: Line) -> Option<Item> {
-        let mut line = match line {
-            Line::Whole(line) => line,
-            Line::TooLong(outline) => {
-                let start = outline
-                    .iter()
-                    .position(|byte| *byte == b'{')
-                    .unwrap_or_default();
-                return Some(Item::TooLarge(outline.slice(start..)));
+        let mut line = match self.oversize.judge(line) {
+            Verdict::Fits(line) => line,
+            Verdict::Skipped => return None,
+            Verdict::Ended(outline) => {
+                // The decoder still holds the event's first lines.
+                let mut ending = Bytes::from_static(b"\n\n");
+                while self.decoder.next(&mut ending).is_some() {}
+                return Some(Item::TooLarge(outline));
             }
         };
         match self.decoder.next(&mut line)? {

@@ -3,6 +3,7 @@
 mod caller;
 mod events;
 mod json_lines;
+mod oversize;
 mod sse;
 mod streamable;
 

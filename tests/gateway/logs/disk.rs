@@ -70,8 +70,7 @@ async fn a_full_disk_loses_whole_records_and_payloads_but_no_call() {
         json!({"payloadDir": home.path().join("payloads"), "payloadSizeThreshold": 1000});
     let config = json!({"mcpServers": {"web": upstream.config()}, "gateway": settings});
     fs::write(home.path().join("config.json"), config.to_string()).unwrap();
-    let script =
-        r#"trap '' XFSZ; ulimit -f 8; exec "$0" serve --config config.json --no-auth --log-dir ."#;
+    let script = r#"ulimit -f 8; exec "$0" serve --config config.json --no-auth --log-dir ."#;
     let mut child = tokio::process::Command::new("/bin/sh")
         .args(["-c", script, env!("CARGO_BIN_EXE_mcp-gateway")])
         .current_dir(&home)

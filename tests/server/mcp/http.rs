@@ -36,7 +36,7 @@ pub enum Override {
 /// The code that the official SDKs give a refusal by the transport.
 const TRANSPORT_ERROR: i64 = -32000;
 
-pub async fn serve(server: Arc<Server>, io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+pub async fn serve(server: Arc<Server>, io: impl AsyncRead + AsyncWrite + Unpin + Send) {
     let service = hyper::service::service_fn(move |request| handle(server.clone(), request));
     let _ = hyper::server::conn::http1::Builder::new()
         .serve_connection(TokioIo::new(io), service)

@@ -8,6 +8,7 @@ pub mod github;
 mod headers;
 pub mod http;
 mod journal;
+pub mod ledger;
 mod message;
 mod options;
 mod probes;

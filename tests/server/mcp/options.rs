@@ -51,6 +51,9 @@ pub struct Options {
     /// Write output in pieces of random size, from this seed.
     #[arg(long)]
     pub chunk_seed: Option<u64>,
+    /// Have `echo` note each run in this file. See `ledger.rs`.
+    #[arg(long)]
+    pub ledger: Option<std::path::PathBuf>,
     /// Be GitHub's MCP server, with the repositories in this file. See `github/mod.rs`.
     #[arg(long)]
     pub github: Option<std::path::PathBuf>,

@@ -23,7 +23,10 @@ pub const TOOLS: &[(&str, &str)] = &[
         "Returns {stateless, session, initialize, meta}: what the server knows of its client.",
     ),
     ("count", "Returns {count}, one more at each call."),
-    ("large", "Returns a text of `bytes` bytes."),
+    (
+        "large",
+        "Returns a text of `bytes` bytes, or `lines` of them, each on a line of the message.",
+    ),
     ("read_file", "Returns the text of the file at `path`."),
     (
         "hold",
@@ -70,7 +73,10 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
     let number = |name| call.argument(name).as_u64().unwrap_or(0);
     let outside = call.argument("outside") == true;
     let data = match name {
-        "echo" => return Err(echo(call)),
+        "echo" => {
+            super::ledger::run(call).await;
+            return Err(echo(call));
+        }
         "headers" => call
             .headers
             .iter()
@@ -86,6 +92,11 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
             "meta": call.message.params["_meta"],
         }),
         "count" => json!({"count": call.server.count.fetch_add(1, Ordering::Relaxed) + 1}),
+        "large" if number("lines") > 0 => {
+            let block = text_block("x".repeat(number("bytes") as usize)).to_string();
+            let blocks = vec![block; number("lines") as usize].join(",\n");
+            return Err(Early::Verbatim(format!("{{\"content\":[\n{blocks}\n]}}")));
+        }
         "large" => return Ok(say("x".repeat(number("bytes") as usize))),
         "read_file" => {
             let failed = |error: std::io::Error| json!({"isError": true, "content": [text_block(error.to_string())]});
