@@ -9,12 +9,16 @@
 mod allowed_tools;
 mod breaker;
 mod bridging;
+#[cfg(target_os = "linux")]
+mod capacity;
 mod children;
 mod compliance;
 mod config;
 mod demo;
 mod documented;
 mod engines;
+#[cfg(target_os = "linux")]
+mod faults;
 mod features;
 mod fidelity;
 mod filters;

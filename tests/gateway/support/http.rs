@@ -15,6 +15,9 @@ use tokio::task::JoinSet;
 use super::server::chunks::Chunker;
 use super::soon;
 
+type Pieces = futures_util::stream::Iter<std::vec::IntoIter<Result<Frame<Bytes>, Infallible>>>;
+type Sender = hyper::client::conn::http1::SendRequest<Either<Full<Bytes>, StreamBody<Pieces>>>;
+
 #[derive(Clone)]
 pub struct Request {
     verb: Method,
@@ -75,17 +78,34 @@ impl Request {
     pub async fn try_send(self) -> anyhow::Result<Response> {
         let stream = TcpStream::connect(self.url.authority().unwrap().as_str()).await?;
         stream.set_nodelay(true)?;
-        let (mut sender, driver) =
-            hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
+        let (sender, driver) = hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
         let mut connection = JoinSet::new();
         connection.spawn(driver);
+        self.send_on(sender, connection).await
+    }
+
+    /// Uses the connection of a response that has been read to its end.
+    pub async fn send_after(self, mut earlier: Response) -> Response {
+        earlier.sender.ready().await.unwrap();
+        self.send_on(earlier.sender, earlier.connection)
+            .await
+            .unwrap()
+    }
+
+    async fn send_on(
+        self,
+        mut sender: Sender,
+        connection: JoinSet<hyper::Result<()>>,
+    ) -> anyhow::Result<Response> {
         let target = self.url.path_and_query().unwrap().as_str();
         let body = match self.chunk_seed {
             None => Either::Left(Full::new(self.body)),
             seed => {
                 let pieces = Chunker::new(seed).cut(self.body).into_iter();
                 let frames = pieces.map(|piece| Ok::<_, Infallible>(Frame::data(piece)));
-                Either::Right(StreamBody::new(futures_util::stream::iter(frames)))
+                Either::Right(StreamBody::new(futures_util::stream::iter(
+                    frames.collect::<Vec<_>>(),
+                )))
             }
         };
         let mut request = hyper::Request::builder()
@@ -104,6 +124,7 @@ impl Request {
             headers: head.headers,
             body,
             unread: Vec::new(),
+            sender,
             connection,
         })
     }
@@ -115,6 +136,7 @@ pub struct Response {
     pub headers: HeaderMap,
     body: Incoming,
     unread: Vec<u8>,
+    sender: Sender,
     connection: JoinSet<hyper::Result<()>>,
 }
 

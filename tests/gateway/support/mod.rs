@@ -23,6 +23,8 @@ mod http;
 mod job;
 mod pairs;
 mod proxy;
+#[cfg(target_os = "linux")]
+mod resources;
 mod scripted;
 #[path = "../../server/mcp/mod.rs"]
 pub mod server;

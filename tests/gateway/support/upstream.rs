@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
+use tokio::sync::Notify;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio_rustls::TlsAcceptor;
 
@@ -17,6 +18,7 @@ pub struct Upstream {
     pub url: String,
     pub server: Arc<Server>,
     accepting: JoinHandle<()>,
+    reset: Arc<Notify>,
 }
 
 impl Upstream {
@@ -43,9 +45,11 @@ impl Upstream {
             options.flavour.path()
         );
         let server = Server::new(options);
+        let reset = Arc::<Notify>::default();
         Self {
             url,
-            accepting: tokio::spawn(accept(listener, tls, server.clone())),
+            accepting: tokio::spawn(accept(listener, tls, server.clone(), reset.clone())),
+            reset,
             server,
         }
     }
@@ -109,6 +113,11 @@ impl Upstream {
         self.intercept(move |request| answer.take_if(|_| request.is(method)));
     }
 
+    /// Ends every open connection with a TCP reset, whatever it is doing.
+    pub fn reset_connections(&self) {
+        self.reset.notify_waiters();
+    }
+
     pub fn stop_intercepting(&self) {
         self.server.hook.lock().take();
     }
@@ -120,14 +129,23 @@ impl Drop for Upstream {
     }
 }
 
-async fn accept(listener: TcpListener, tls: Option<TlsAcceptor>, server: Arc<Server>) {
+async fn accept(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    server: Arc<Server>,
+    reset: Arc<Notify>,
+) {
     let mut connections = JoinSet::new();
-    while let Ok((stream, _)) = listener.accept().await {
+    while let Ok((mut stream, _)) = listener.accept().await {
         stream.set_nodelay(true).unwrap();
-        let (server, tls) = (server.clone(), tls.clone());
+        while connections.try_join_next().is_some() {}
+        let (server, tls, reset) = (server.clone(), tls.clone(), reset.clone());
         connections.spawn(async move {
             match tls {
-                None => http::serve(server, stream).await,
+                None => tokio::select! {
+                    () = http::serve(server, &mut stream) => {}
+                    () = reset.notified() => stream.set_zero_linger().unwrap(),
+                },
                 Some(tls) => {
                     if let Ok(stream) = tls.accept(stream).await {
                         http::serve(server, stream).await;
