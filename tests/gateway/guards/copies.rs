@@ -46,6 +46,20 @@ async fn structured_content_is_filtered_like_the_text_and_progress_keeps_its_num
 }
 
 #[tokio::test]
+async fn a_reply_nested_past_127_levels_is_refused() {
+    let github = Github::with(world(json!({}))).await;
+    let agent = github.agent(policy("all", "approved")).await;
+    for depth in [127, 128, 500_000] {
+        let (open, close) = ("[".repeat(depth - 1), "]".repeat(depth - 1));
+        let text = format!(r#"{{"issues":[],"more":{open}"title-2."{close}}}"#);
+        github.set(&answering(&text, json!({})));
+        let outcome = agent.client.try_call("list_issues", app(json!({}))).await;
+        assert_eq!(outcome.is_ok(), depth == 127);
+        assert_lacks(format!("{outcome:?}"), "title-2.");
+    }
+}
+
+#[tokio::test]
 async fn a_reply_of_an_unknown_form_shows_nothing() {
     let github = Github::with(world(json!({}))).await;
     let agent = github.agent(policy("all", "approved")).await;
