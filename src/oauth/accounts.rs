@@ -13,12 +13,9 @@ use super::grants::Grant;
 use super::providers::{Link, Provider};
 use super::records::{Record, Records};
 use super::store::Table;
-use crate::github::unix_time;
 
 /// One more ends the grant that has been idle longest.
 const MAX_GRANTS_PER_USER: usize = 50;
-/// How long a sign-in lasts when its provider cannot be asked about the user again.
-const UNCONFIRMED_LIFETIME: Duration = Duration::from_secs(12 * 3600);
 const LEASE_POLL: Duration = Duration::from_millis(50);
 
 #[derive(Default, Serialize, Deserialize)]
@@ -107,6 +104,10 @@ impl Accounts {
         let mut links = Vec::new();
         for (index, provider) in self.providers.iter().enumerate() {
             let mut link = self.fresh_link(user, index, None).await?;
+            if provider.is_never_due(&link) {
+                let current = link.tokens.access;
+                link = self.fresh_link(user, index, Some(&current)).await?;
+            }
             let mut verdict = provider.confirm(&link).await;
             if verdict.as_ref().is_err_and(Refusal::is_denial) {
                 // Another request may have renewed the token meanwhile, which ends the old one.
@@ -163,10 +164,7 @@ impl Accounts {
             return Ok(link);
         }
         if tokens.refresh.is_none() {
-            let age = unix_time().as_secs().saturating_sub(link.signed_in_at);
-            let is_over =
-                self.providers[index].is_forwarded || age > UNCONFIRMED_LIFETIME.as_secs();
-            return match tokens.are_due() && is_over {
+            return match self.providers[index].has_lapsed(&link) {
                 true => Err(signed_out()),
                 false => Ok(link),
             };

@@ -4,6 +4,7 @@ mod github;
 mod oidc;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use serde::{Deserialize, Serialize};
@@ -20,13 +21,15 @@ use crate::secret::hex;
 
 /// Sets these identities apart from those of keys and of other issuers' tokens.
 pub const USER_PREFIX: &str = "person-";
+/// How long a sign-in lasts when its provider cannot be asked about the user again.
+const UNCONFIRMED_LIFETIME: Duration = Duration::from_secs(12 * 3600);
 
 /// A user's standing with one provider.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Link {
     /// So that its tokens are not sent to another host that is given the provider's name.
     issuer: String,
-    pub signed_in_at: u64,
+    signed_in_at: u64,
     pub profile: Profile,
     pub tokens: Tokens,
 }
@@ -64,7 +67,7 @@ struct Endpoints {
 pub struct Provider {
     pub name: String,
     /// Whether a server is sent its tokens.
-    pub is_forwarded: bool,
+    is_forwarded: bool,
     issuer: String,
     callback: String,
     kind: Kind,
@@ -180,6 +183,21 @@ impl Provider {
         }
     }
 
+    /// Whether waiting for the token to expire would mean never asking about the user again.
+    pub fn is_never_due(&self, link: &Link) -> bool {
+        matches!(self.kind, Kind::Oidc(_)) && link.tokens.renew_at.is_none()
+    }
+
+    /// Whether a sign-in that has no refresh token is over.
+    pub fn has_lapsed(&self, link: &Link) -> bool {
+        let age = unix_time().as_secs().saturating_sub(link.signed_in_at);
+        let is_old = age > UNCONFIRMED_LIFETIME.as_secs();
+        match link.tokens.are_due() {
+            true => is_old || self.is_forwarded,
+            false => is_old && self.is_never_due(link),
+        }
+    }
+
     pub async fn renew(&self, tokens: &Tokens) -> Result<Tokens> {
         let refresh_token = tokens.refresh.as_deref().unwrap_or_default();
         let renewed = self.endpoints().await?.token.refresh(refresh_token).await;
@@ -198,5 +216,34 @@ impl Provider {
 
     fn failed(&self, error: anyhow::Error) -> Refusal {
         error.context(format!("provider `{}`", self.name)).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn a_sign_in_that_cannot_be_confirmed_lapses_even_if_its_token_has_no_expiry() {
+        let (now, limit) = (unix_time().as_secs(), UNCONFIRMED_LIFETIME.as_secs());
+        for (kind, renew_at, age, has_lapsed) in [
+            ("oidc", None, limit - 600, false),
+            ("oidc", None, limit + 1, true),
+            ("oidc", Some(now), limit - 600, false),
+            ("oidc", Some(now), limit + 1, true),
+            ("oidc", Some(now + 600), limit + 1, false),
+            ("github", None, limit + 1, false),
+        ] {
+            let settings = json!({ "name": "p", "type": kind, "clientId": "c", "issuer": "i" });
+            let provider = Provider::new(&from_value(settings).unwrap(), &Config::default(), "o");
+            let link = json!({
+                "issuer": "i", "signed_in_at": now - age, "profile": { "id": "u", "subject": "u" },
+                "tokens": { "access": "a", "renew_at": renew_at },
+            });
+            let found = provider.unwrap().has_lapsed(&from_value(link).unwrap());
+            assert_eq!(found, has_lapsed, "{kind} {renew_at:?} {age}");
+        }
     }
 }

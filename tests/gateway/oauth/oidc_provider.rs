@@ -16,6 +16,7 @@ struct Scripted {
     documents: Arc<Mutex<Value>>,
     site: Site,
     refresh_token: Option<&'static str>,
+    expires_in: Option<u64>,
 }
 
 impl Scripted {
@@ -44,6 +45,7 @@ impl Scripted {
             documents,
             site,
             refresh_token: Some("r"),
+            expires_in: Some(0),
         }
     }
 
@@ -55,7 +57,7 @@ impl Scripted {
             "iss": self.url, "aud": "gateway", "sub": "../ada", "exp": unix_time().as_secs() + 300,
             "nonce": parameter(&away, "nonce"),
         }));
-        self.documents.lock()["/token"] = json!({ "access_token": "a", "refresh_token": self.refresh_token, "expires_in": 0, "id_token": id_token });
+        self.documents.lock()["/token"] = json!({ "access_token": "a", "refresh_token": self.refresh_token, "expires_in": self.expires_in, "id_token": id_token });
         let state = parameter(&away, "state").unwrap();
         let query = encode(&[("code", "c"), ("state", &state), ("iss", iss)]);
         let next = browser.open(&format!("/oauth/callback/corp?{query}")).await;
@@ -104,6 +106,19 @@ async fn a_user_whom_the_provider_no_longer_renews_is_signed_out() {
     let second = tokens(corp.site.refresh(&first, &[]).await).await;
     assert_eq!(claims(&second)["sub"], "../ada");
     assert_eq!(claims(&second)["gh_login"], "octocat");
+
+    corp.documents.lock()["/token"] = json!({ "error": "invalid_grant" });
+    assert_refused(corp.site.refresh(&second, &[]).await, 400, "invalid_grant").await;
+    assert_eq!(corp.site.status(&second, "/mcp").await, 401);
+}
+
+#[tokio::test]
+async fn a_provider_whose_tokens_state_no_expiry_is_asked_at_every_refresh() {
+    let mut corp = Scripted::start().await;
+    corp.expires_in = None;
+    let code = parameter(&corp.sign_in("", signed).await, "code").unwrap();
+    let first = tokens(corp.site.redeem(&code, &[]).await).await;
+    let second = tokens(corp.site.refresh(&first, &[]).await).await;
 
     corp.documents.lock()["/token"] = json!({ "error": "invalid_grant" });
     assert_refused(corp.site.refresh(&second, &[]).await, 400, "invalid_grant").await;
