@@ -119,7 +119,8 @@ async fn serve(config: Config, settings: &Settings) -> Result<()> {
         (_, domain) if tls.as_ref().is_some_and(|tls| !tls.is_valid_for(domain)) => url.clone(),
         (ClientHost::Domain, domain) => format!("{scheme}://{domain}:{port}"),
     };
-    if !on_loopback && !origin.starts_with("https:") && !config.gateway.trust.is_empty() {
+    let takes_tokens = !config.gateway.trust.is_empty() || config.gateway.auth_server.is_some();
+    if !on_loopback && !origin.starts_with("https:") && takes_tokens {
         log::warn!(
             "callers' tokens cross the network unencrypted; pass --tls-cert and --tls-key, or put a TLS proxy in front and set `gateway.publicUrl`"
         );

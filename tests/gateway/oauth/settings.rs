@@ -36,7 +36,9 @@ async fn off_loopback_a_public_url_and_a_key_are_required() {
     ];
     for change in changes {
         let launch = Gateway::with(config(change)).listen("0.0.0.0:0");
-        assert_contains(launch.refused().await.stderr, "off loopback");
+        let stderr = launch.refused().await.stderr;
+        assert_contains(&stderr, "off loopback");
+        assert_contains(&stderr, "tokens cross the network unencrypted");
     }
 }
 
