@@ -11,6 +11,7 @@ mod codes;
 mod credential;
 mod endpoints;
 mod error;
+mod exemption;
 mod grants;
 mod keys;
 mod providers;
@@ -27,6 +28,7 @@ use anyhow::{Context, Result, ensure};
 
 use self::accounts::Accounts;
 use self::clients::Clients;
+use self::exemption::Exemptions;
 use self::grants::Grants;
 use self::keys::SigningKeys;
 use self::providers::Provider;
@@ -52,6 +54,7 @@ pub struct AuthServer {
     grants: Grants,
     accounts: Arc<Accounts>,
     requests: Limiter,
+    exemptions: Exemptions,
     sign_ins: Limiter,
 }
 
@@ -100,6 +103,7 @@ impl AuthServer {
             clients: Clients::new(&settings.private_client_hosts),
             grants: Grants::new(records.clone(), grace),
             accounts: Arc::new(Accounts::new(records.clone(), providers.clone())),
+            exemptions: Exemptions::new(records.clone()),
             providers,
             records,
             requests: Limiter::new(REQUESTS_PER_ADDRESS_A_MINUTE),

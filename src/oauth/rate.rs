@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, RandomState};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use http::HeaderMap;
@@ -43,11 +43,30 @@ impl Limiter {
     }
 }
 
+/// Whose allowance a request uses.
+#[derive(Clone, Copy, Debug, Hash, PartialEq)]
+pub struct Source {
+    origin: IpAddr,
+    /// A private peer can name any origin. With this, it cannot use up that of another peer's clients.
+    via: Option<IpAddr>,
+}
+
+impl Source {
+    pub fn of(peer: IpAddr, headers: &HeaderMap) -> Self {
+        Self {
+            origin: origin_of(peer, headers),
+            via: (!is_public(peer)).then_some(peer),
+        }
+    }
+}
+
 /// A peer on a private network may be our proxy, which appends the address that it saw.
-pub fn origin_of(peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+fn origin_of(peer: IpAddr, headers: &HeaderMap) -> IpAddr {
     let forwarded = || {
         let list = headers.get_all("x-forwarded-for").iter().next_back()?;
-        list.to_str().ok()?.rsplit(',').next()?.trim().parse().ok()
+        let last = list.to_str().ok()?.rsplit(',').next()?.trim();
+        let with_port = || last.parse().ok().map(|it: SocketAddr| it.ip());
+        last.parse().ok().or_else(with_port)
     };
     let address = match is_public(peer) {
         true => peer,
@@ -117,5 +136,27 @@ mod tests {
         let origin = |peer: &str| origin_of(peer.parse().unwrap(), &headers).to_string();
         assert_eq!(origin("10.0.0.1"), "2600::");
         assert_eq!(origin("12.0.0.1"), "12.0.0.1");
+    }
+
+    fn source(peer: &str, forwarded: &str) -> Source {
+        let mut headers = HeaderMap::new();
+        headers.insert("x-forwarded-for", forwarded.parse().unwrap());
+        Source::of(peer.parse().unwrap(), &headers)
+    }
+
+    #[test]
+    fn naming_someone_elses_address_does_not_use_their_allowance() {
+        let proxied = source("10.0.0.1", "11.0.0.1");
+        assert_ne!(source("10.0.0.2", "11.0.0.1"), proxied);
+        assert_ne!(source("10.0.0.2", "11.0.0.1"), source("11.0.0.1", ""));
+        assert_ne!(source("10.0.0.2", "10.0.0.3"), source("10.0.0.3", ""));
+        assert_eq!(source("2600::1", ""), source("2600::2", ""));
+    }
+
+    #[test]
+    fn a_proxy_may_append_the_port_too() {
+        for (plain, with_port) in [("11.0.0.1", "11.0.0.1:80"), ("2600::5", "[2600::5]:80")] {
+            assert_eq!(source("10.0.0.1", with_port), source("10.0.0.1", plain));
+        }
     }
 }

@@ -15,11 +15,13 @@ use url::Url;
 use super::Client;
 use crate::net::fetch;
 use crate::oauth::error::{Refusal, Result};
-use crate::oauth::rate::is_public;
+use crate::oauth::rate::{Limiter, Source, is_public};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_BYTES: u64 = 16 << 10;
 const MAX_FETCHES: usize = 16;
+/// Too few to keep `MAX_FETCHES` busy, even if each takes all of `TIMEOUT`.
+const FETCHES_PER_ADDRESS_A_MINUTE: u32 = 30;
 const MAX_CACHED: usize = 256;
 const DEFAULT_FRESHNESS: Duration = Duration::from_secs(300);
 const MAX_FRESHNESS: Duration = Duration::from_secs(3600);
@@ -41,6 +43,7 @@ pub fn url(id: &str) -> Option<Url> {
 
 pub struct Documents {
     private_hosts: Vec<String>,
+    fetches: Limiter,
     /// With when each goes stale. Least recently used first.
     cache: Mutex<IndexMap<String, (Client, Instant)>>,
 }
@@ -49,15 +52,19 @@ impl Documents {
     pub fn new(private_hosts: &[String]) -> Self {
         Self {
             private_hosts: private_hosts.to_vec(),
+            fetches: Limiter::new(FETCHES_PER_ADDRESS_A_MINUTE),
             cache: Mutex::default(),
         }
     }
 
-    pub async fn client(&self, id: &str) -> Result<Client> {
+    pub async fn client(&self, id: &str, source: Source) -> Result<Client> {
         let cached = self.cache.lock().shift_remove(id);
         let entry = match cached.filter(|(_, stale_at)| Instant::now() < *stale_at) {
             Some(entry) => entry,
-            None => self.fetch(id).await?,
+            None => {
+                self.fetches.count(source)?;
+                self.fetch(id).await?
+            }
         };
         let mut cache = self.cache.lock();
         if cache.len() >= MAX_CACHED {

@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use self::document::Documents;
 use super::error::{Refusal, Result};
+use super::rate::Source;
 use crate::secret::random_hex;
 
 const ID_PREFIX: &str = "mcp1_";
@@ -102,11 +103,11 @@ impl Clients {
         })
     }
 
-    pub async fn find(&self, id: &str) -> Result<Client> {
+    pub async fn find(&self, id: &str, source: Source) -> Result<Client> {
         Self::check_id(id)?;
         match Client::registered(id) {
             Some(client) => Ok(client),
-            None => self.documents.client(id).await,
+            None => self.documents.client(id, source).await,
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::oauth::AuthServer;
 use crate::oauth::access_token::SCOPE;
 use crate::oauth::clients::redirect;
 use crate::oauth::error::{Refusal, Result};
+use crate::oauth::rate::Source;
 use crate::oauth::resource::Resource;
 use crate::oauth::seal::digest;
 use crate::secret::random_hex;
@@ -22,7 +23,12 @@ const BROWSER_COOKIE: &str = "browser";
 
 impl AuthServer {
     /// No refusal here redirects: anyone can register a URI, so that would be an open redirect.
-    pub(super) async fn authorize(&self, head: &Parts, params: &Params) -> Result<Reply> {
+    pub(super) async fn authorize(
+        &self,
+        source: Source,
+        head: &Parts,
+        params: &Params,
+    ) -> Result<Reply> {
         let client_id = params.require("client_id")?;
         let redirect_uri = params.require("redirect_uri")?;
         let destination =
@@ -42,7 +48,7 @@ impl AuthServer {
                 None => Resource(None),
             },
         };
-        let client = self.clients.find(client_id).await?;
+        let client = self.clients.find(client_id, source).await?;
         let mut registered = client.redirect_uris.iter();
         if !registered.any(|uri| redirect::matches(uri, redirect_uri)) {
             return Err(Refusal::request(

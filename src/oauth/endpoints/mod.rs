@@ -19,8 +19,9 @@ use hyper::body::Incoming;
 
 use self::params::Params;
 use self::reply::Reply;
+use super::AuthServer;
 use super::error::{Refusal, Result};
-use super::{AuthServer, rate};
+use super::rate::Source;
 
 enum Route<'path> {
     Metadata,
@@ -98,7 +99,15 @@ impl AuthServer {
         body: &mut Incoming,
         peer: IpAddr,
     ) -> Result<Reply> {
-        self.requests.count(rate::origin_of(peer, &head.headers))?;
+        let source = Source::of(peer, &head.headers);
+        if let Err(too_many) = self.requests.count(source) {
+            return match route {
+                Route::Token | Route::Revoke if head.method == route.method() => {
+                    self.answer_if_exempt(route, head, body).await
+                }
+                _ => Err(too_many),
+            };
+        }
         if head.method == Method::OPTIONS && !route.is_page() {
             return Ok(reply::empty(StatusCode::NO_CONTENT));
         }
@@ -112,11 +121,30 @@ impl AuthServer {
             Route::OpenIdMetadata => document(metadata::openid(&self.issuer)),
             Route::Jwks => document(self.keys.jwks()),
             Route::Register => register::register(&params::read(body).await?),
-            Route::Authorize => self.authorize(head, &Params::query(head)?).await,
+            Route::Authorize => self.authorize(source, head, &Params::query(head)?).await,
             Route::Consent => self.consent(head, &Params::form(head, body).await?).await,
             Route::Callback(name) => self.callback(name, head, &Params::query(head)?).await,
             Route::Token => self.token(&Params::form(head, body).await?).await,
             Route::Revoke => self.revoke(&Params::form(head, body).await?).await,
+        }
+    }
+
+    async fn answer_if_exempt(
+        &self,
+        route: &Route<'_>,
+        head: &Parts,
+        body: &mut Incoming,
+    ) -> Result<Reply> {
+        let params = Params::form(head, body).await;
+        let params = params.map_err(|_| Refusal::too_many())?;
+        let token = params.get("refresh_token").or(params.get("token"));
+        let grant = token.and_then(|token| self.grant_of(token));
+        self.exemptions
+            .claim(&grant.ok_or_else(Refusal::too_many)?)
+            .await?;
+        match route {
+            Route::Revoke => self.revoke(&params).await,
+            _ => self.token(&params).await,
         }
     }
 }

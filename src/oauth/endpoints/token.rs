@@ -88,14 +88,17 @@ impl AuthServer {
         Ok(reply::json(StatusCode::OK, &issued))
     }
 
-    /// RFC 7009. Either kind of token ends its whole grant, and an unknown one is no error.
-    pub(super) async fn revoke(&self, params: &Params) -> Result<Reply> {
-        let token = params.require("token")?;
-        let grant = match RefreshToken::parse(token) {
+    /// The ID of the grant that a token of either kind names.
+    pub(super) fn grant_of(&self, token: &str) -> Option<String> {
+        match RefreshToken::parse(token) {
             Some(token) => Some(token.grant_id()),
             None => self.claims(token).map(|claims| claims.sid),
-        };
-        if let Some(grant) = grant
+        }
+    }
+
+    /// RFC 7009. Either kind of token ends its whole grant, and an unknown one is no error.
+    pub(super) async fn revoke(&self, params: &Params) -> Result<Reply> {
+        if let Some(grant) = self.grant_of(params.require("token")?)
             && let Some(terms) = self.grants.terms(&grant).await?
         {
             if let Some(client_id) = params.get("client_id") {

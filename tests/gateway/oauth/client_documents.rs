@@ -128,3 +128,23 @@ async fn a_faulty_document_is_refused_with_its_fault() {
     }
     assert_eq!(served.lock().connections, fetched);
 }
+
+#[tokio::test]
+async fn one_address_cannot_keep_the_fetches_busy() {
+    let mut site = allowing_localhost().await;
+    let (url, served) = publish(&mut site, "localhost").await;
+    site.client_id = url;
+    let from = |address| {
+        let request = site.request("GET", &site.authorize_url(&[]));
+        request.header("x-forwarded-for", address).send()
+    };
+    for _ in 0..30 {
+        assert_eq!(from("192.0.2.1").await.status, 200);
+    }
+    assert_eq!(from("192.0.2.1").await.status, 429);
+    assert_eq!(served.lock().connections, 30);
+
+    served.lock().cache_control = "max-age=60";
+    assert_eq!(from("192.0.2.2").await.status, 200);
+    assert_eq!(from("192.0.2.1").await.status, 200);
+}

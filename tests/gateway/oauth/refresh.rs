@@ -85,3 +85,35 @@ async fn a_users_sign_ins_are_limited_and_displace_only_their_own_idlest_grant()
         assert_eq!(site.status(tokens, "/mcp").await, status);
     }
 }
+
+#[tokio::test]
+async fn a_stranger_at_the_same_address_cannot_stop_a_user_refreshing_or_revoking() {
+    let site = Site::start().await;
+    let first = site.sign_in("octocat", &[]).await;
+    let neighbour = site.sign_in("hubot", &[]).await;
+    // A new window starts the count again.
+    for sent in 0.. {
+        assert!(sent <= 1200, "the address is never limited");
+        if site.request("GET", "/oauth/jwks").send().await.status == 429 {
+            break;
+        }
+    }
+    let made_up = site.refresh(&first, &[("refresh_token", "mcpr_a_b")]).await;
+    assert_refused(made_up, 429, "temporarily_unavailable").await;
+    let second = tokens(site.refresh(&first, &[]).await).await;
+    assert_eq!(site.status(&second, "/mcp").await, 200);
+
+    let other_client = site.client_id.replace("mcp1_", "https://app.test/");
+    for _ in 1..60 {
+        let refused = site.refresh(&second, &[("client_id", &other_client)]).await;
+        assert_refused(refused, 400, "invalid_grant").await;
+    }
+    assert_eq!(site.refresh(&second, &[]).await.status, 429);
+
+    let revoke = site.form(
+        "/oauth/revoke",
+        &[("token", text(&neighbour["access_token"]))],
+    );
+    assert_eq!(revoke.send().await.status, 200);
+    assert_eq!(site.status(&neighbour, "/mcp").await, 401);
+}
