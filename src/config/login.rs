@@ -73,22 +73,39 @@ fn pass_variable(stdio: &mut StdioConfig, variable: &str, inherited: Option<&str
     let options = match &mut stdio.launch {
         Launch::ContainerRun { args, .. } => {
             args.splice(..0, ["-e".into(), variable.into()]);
-            &args[..]
+            &mut args[..]
         }
-        Launch::Image(image) => &image.run_args[..],
-        Launch::Command { .. } => &[],
+        Launch::Image(image) => &mut image.run_args[..],
+        Launch::Command { .. } => &mut [],
     };
-    let assignment = format!("{variable}=");
-    let assigns = |option: &String| {
-        let option = option
-            .trim_start_matches("--env=")
-            .trim_start_matches("-e=");
-        option.starts_with(&assignment) && *option != assignment
-    };
+    let is_assigned = fill_blanks(options, variable);
     let configured = stdio.env.get(variable).map(Secret::expose);
-    if options.iter().any(assigns) || configured.is_some_and(|token| !token.trim().is_empty()) {
+    if is_assigned || configured.is_some_and(|token| !token.trim().is_empty()) {
         return true;
     }
     let inherited = inherited.map(|token| stdio.env.insert(variable.into(), Secret::new(token)));
     inherited.is_some()
+}
+
+/// Turns each `-e NAME=`, which would erase the token, into `-e NAME`, which passes it on.
+/// Says whether any option gives `variable` a value.
+fn fill_blanks(options: &mut [String], variable: &str) -> bool {
+    let (mut is_assigned, mut follows_flag) = (false, false);
+    for option in options {
+        let prefixes: &[&str] = match follows_flag {
+            true => &[""],
+            false => &["--env=", "-e=", "-e"],
+        };
+        let value = prefixes.iter().find_map(|prefix| {
+            let assignment = option.strip_prefix(prefix)?;
+            assignment.strip_prefix(variable)?.strip_prefix('=')
+        });
+        match value.map(str::trim) {
+            Some("") if follows_flag => *option = variable.into(),
+            Some("") => *option = format!("--env={variable}"),
+            other => is_assigned |= other.is_some(),
+        }
+        follows_flag = matches!(option.as_str(), "-e" | "--env");
+    }
+    is_assigned
 }

@@ -7,6 +7,8 @@ use bytestring::ByteString;
 use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
+use crate::secret::{REDACTED, Secret};
+
 /// Splitting an object takes several times the size of its smallest members.
 const MAX_MEMBERS: usize = 65_536;
 
@@ -51,6 +53,12 @@ impl Json {
     /// A copy that does not keep the rest of its message alive.
     pub fn detached(&self) -> Self {
         Self(self.text().into())
+    }
+
+    /// A copy without `secret`, if it holds that. Empty if the rest would not be JSON.
+    pub fn redacted(&self, secret: &Secret) -> Option<Self> {
+        memchr::memmem::find(self.text().as_bytes(), secret.expose().as_bytes())?;
+        Some(Self::new(self.text().replace(secret.expose(), REDACTED)).unwrap_or(Self::EMPTY))
     }
 
     pub fn decode<T: serde::de::DeserializeOwned>(&self) -> Option<T> {

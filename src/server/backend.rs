@@ -88,6 +88,7 @@ impl Backend {
             .is_some_and(|gate| gate.is_shut_to_all())
         {
             log::info!("server `{}` waits for a login", self.name);
+            self.upstream.supervise(&caller.identity);
             // Its image is pulled now, which would take too long within a tool call.
             return report(match self.upstream.prepare(&on_phase).await {
                 Ok(()) => Progress::AwaitingLogin { server: server() },

@@ -61,9 +61,10 @@ impl Link {
         owner: Option<Arc<Client>>,
         hello: Object,
     ) -> Arc<Self> {
+        let credential = (endpoint.credentials)(identity);
         Arc::new(Self {
-            credential: (endpoint.credentials)(identity),
-            router: Router::new(endpoint, owner),
+            router: Router::new(endpoint, owner, credential.clone()),
+            credential,
             hello,
             gateway: Client::anonymous(identity.clone()),
             feed: Feed::default(),
@@ -93,12 +94,13 @@ impl Link {
 
     /// What a running server tells clients about its use.
     pub fn instructions(&self) -> Option<String> {
-        Some(
-            self.live()?
-                .introduction()?
-                .string("instructions")?
-                .into_owned(),
-        )
+        let text = self.live()?.introduction()?.get("instructions")?.clone();
+        let redacted = (self.router.login_token()).and_then(|token| text.redacted(&token));
+        Some(redacted.unwrap_or(text).string()?.into_owned())
+    }
+
+    pub(super) fn awaits_login(&self) -> bool {
+        (self.credential.as_ref()).is_some_and(|it| it.awaited().is_some())
     }
 
     pub(super) async fn connection(self: &Arc<Self>) -> Result<Arc<Connection>, Fault> {
@@ -129,11 +131,7 @@ impl Link {
         if endpoint.closing.is_cancelled() {
             return Err(Fault::unavailable("the gateway is shutting down"));
         }
-        if self
-            .credential
-            .as_ref()
-            .is_some_and(|it| it.awaited().is_some())
-        {
+        if self.awaits_login() {
             return Err(Fault::unavailable("it waits for a login"));
         }
         let mut state = self.state.lock();

@@ -14,8 +14,10 @@ use crate::rpc::{Fault, Object, Request};
 
 pub struct Upstream {
     endpoint: Arc<Endpoint>,
-    shared: Mutex<HashMap<Identity, Arc<Link>>>,
+    shared: Arc<Links>,
 }
+
+type Links = Mutex<HashMap<Identity, Arc<Link>>>;
 
 pub enum Phase<'image> {
     Pulling(&'image str),
@@ -32,7 +34,7 @@ impl Upstream {
         let endpoint = Arc::new(Endpoint::new(name, server, gateway, credentials)?);
         Ok(Self {
             endpoint,
-            shared: Mutex::default(),
+            shared: Arc::default(),
         })
     }
 
@@ -114,13 +116,15 @@ impl Upstream {
         if let Err(fault) = &started {
             self.endpoint.mark_failed(fault);
         }
-        tokio::spawn(
-            self.endpoint
-                .closing
-                .clone()
-                .run_until_cancelled_owned(supervise(link)),
-        );
+        self.supervise(identity);
         started
+    }
+
+    /// From now on, brings the server back when it fails. It starts none that has not failed.
+    pub fn supervise(&self, identity: &Identity) {
+        let supervising = supervise(self.shared(identity), self.shared.clone());
+        let closing = self.endpoint.closing.clone();
+        tokio::spawn(closing.run_until_cancelled_owned(supervising));
     }
 
     /// Ends every process and session, and says whether the server had been running.
@@ -136,8 +140,8 @@ impl Upstream {
 }
 
 /// Brings a failed server back without waiting for a call, so that `/health` tells the truth.
-async fn supervise(link: Arc<Link>) {
-    let endpoint = link.router.endpoint.clone();
+async fn supervise(usual: Arc<Link>, all: Arc<Links>) {
+    let endpoint = usual.router.endpoint.clone();
     let mut health = endpoint.health.subscribe();
     let mut failures = 0;
     while health
@@ -146,6 +150,10 @@ async fn supervise(link: Arc<Link>) {
         .is_ok()
     {
         tokio::time::sleep(backoff(failures)).await;
+        // Only a caller who has logged in can reach a server with `login`.
+        let logged_in = || all.lock().values().find(|it| !it.awaits_login()).cloned();
+        let other = usual.awaits_login().then(logged_in).flatten();
+        let link = other.as_ref().unwrap_or(&usual);
         // Any answer, even an error, shows that the server is there.
         let ping = Call::quiet(link.gateway.clone(), Request::new("ping", Object::new()));
         failures = match link.send(ping, Era::Handshake).await {

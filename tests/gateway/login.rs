@@ -33,6 +33,22 @@ impl Desk {
         Self::with(stdio_server(&["--pid-file", "pids"])).await
     }
 
+    /// Its two tools wait for half of `timeout`.
+    async fn with_timeout(timeout: &str) -> Self {
+        let mut server = stdio_server(&[]);
+        server["toolTimeout"] = timeout.into();
+        Self::with(server).await
+    }
+
+    /// Asks until there is a code, which on a busy machine can take longer than a short wait.
+    async fn await_code(&self) {
+        let client = self.client().await;
+        eventually("a code", async || {
+            client.call("auth_login", json!({})).await["isError"] != true
+        })
+        .await;
+    }
+
     async fn client(&self) -> Client {
         self.gateway.client("gh").await
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use http::StatusCode;
 use serde_json::Value;
 use tokio::time::{Instant, sleep, timeout_at};
@@ -23,6 +23,7 @@ const INTERVAL_MARGIN: f64 = 1.25;
 const MAX_BACKOFF: Duration = Duration::from_secs(60);
 const MAX_CODE_LIFE: Duration = Duration::from_secs(30 * 60);
 const MAX_USER_CODE_BYTES: usize = 32;
+const MAX_USER_TRIES: u32 = 3;
 const EXPIRED: &str = "the code expired before it was entered";
 
 /// An OAuth app or a GitHub App, on one GitHub.
@@ -98,15 +99,22 @@ impl App {
         })
     }
 
-    /// Polls until the person has answered or the code has expired.
     pub(super) async fn await_grant(&self, code: Code) -> Result<Grant, String> {
+        let granting = async {
+            let tokens = self.await_tokens(code).await?;
+            let user = self.identify(&tokens.access).await?;
+            Ok(Grant { user, tokens })
+        };
+        (granting.await).inspect_err(|reason| log::warn!("a login to GitHub failed: {reason}"))
+    }
+
+    /// Polls until the person has answered or the code has expired.
+    async fn await_tokens(&self, code: Code) -> Result<Tokens, String> {
         let fields = [
             ("grant_type", GRANT_TYPE),
             ("device_code", code.device.expose()),
         ];
         let (mut interval, mut faults, mut last_fault) = (code.interval, 0, None);
-        // Kept while `/user` fails, since a code gives its token once.
-        let mut issued = None;
         loop {
             let pausing = sleep(pause(interval, faults));
             if timeout_at(code.prompt.expires, pausing).await.is_err() {
@@ -114,19 +122,12 @@ impl App {
                     format!("the code expired while GitHub could not be asked: {fault:#}")
                 }));
             }
-            let poll = async {
-                let tokens = match issued.take() {
-                    Some(tokens) => tokens,
-                    None => hidden(self.endpoint.request(&fields).await?.tokens),
-                };
-                let tokens = issued.insert(tokens).clone();
-                let user = self.owner_of(&tokens.access).await?;
-                let user = user.ok_or_else(|| anyhow!("it refuses the token that it issued"))?;
-                Ok::<_, TokenError>(Grant { user, tokens })
-            };
-            (faults, last_fault) = match poll.await {
-                Ok(grant) => return Ok(grant),
-                Err(TokenError::Unavailable(fault)) => (faults + 1, Some(fault)),
+            (faults, last_fault) = match self.endpoint.request(&fields).await {
+                Ok(issued) => return Ok(hidden(issued.tokens)),
+                Err(TokenError::Unavailable(fault)) => {
+                    log::warn!("a poll for a login to GitHub failed: {fault:#}");
+                    (faults + 1, Some(fault))
+                }
                 Err(TokenError::Refused {
                     code,
                     interval: asked,
@@ -142,23 +143,49 @@ impl App {
         }
     }
 
+    /// Whose a new token is. A passing fault is worth another try, since a code gives its token once.
+    async fn identify(&self, token: &str) -> Result<String, String> {
+        let mut tries = 0;
+        loop {
+            let (what, is_final) = match self.ask_user(token).await {
+                Ok((_, Some(user))) => return Ok(user),
+                Ok((status, None)) => (
+                    format!("answered {status} and named no user"),
+                    status.is_client_error(),
+                ),
+                Err(fault) => (format!("could not be asked: {fault:#}"), false),
+            };
+            let reason = format!("GitHub issued a token, but its /user {what}");
+            tries += 1;
+            if is_final || tries == MAX_USER_TRIES {
+                return Err(reason);
+            }
+            log::warn!("{reason}; trying again");
+            sleep(pause(MIN_INTERVAL, tries - 1)).await;
+        }
+    }
+
     pub(super) async fn refresh(&self, refresh_token: &str) -> Result<Tokens, TokenError> {
         self.endpoint.refresh(refresh_token).await.map(hidden)
     }
 
     /// `None` if GitHub no longer takes the token.
     pub(super) async fn owner_of(&self, token: &str) -> Result<Option<String>> {
+        match self.ask_user(token).await? {
+            (StatusCode::UNAUTHORIZED, _) => Ok(None),
+            (status, None) => bail!("GitHub answered {status} and named no user"),
+            (_, user) => Ok(user),
+        }
+    }
+
+    async fn ask_user(&self, token: &str) -> Result<(StatusCode, Option<String>)> {
         let api = self.config.host.api.as_str().trim_end_matches('/');
         let request = http::Request::get(format!("{api}/user"))
             .header("accept", "application/vnd.github+json")
             .header("authorization", format!("Bearer {token}"));
         let (status, reply) = fetch::json(request.body(String::new())?).await?;
-        if status == StatusCode::UNAUTHORIZED {
-            return Ok(None);
-        }
         let user = reply["login"].as_str().filter(|user| is_login(user));
-        let user = user.with_context(|| format!("GitHub answered {status} and named no user"))?;
-        Ok(Some(user.into()))
+        Ok((status, user.filter(|_| status.is_success()).map(Into::into)))
     }
 
     fn explain(&self, error: &str) -> String {

@@ -18,11 +18,15 @@ pub use self::app::{App, Prompt};
 use self::upkeep::Token;
 use crate::secret::Secret;
 
+const ABANDONED: &str = "the login was abandoned";
+
 pub struct DeviceLogin {
     app: Arc<App>,
     this: Weak<Self>,
     state: Mutex<State>,
-    /// Held while GitHub is asked for a code or about the token, so that callers share the answer.
+    /// The request for a code that is under way. Callers share its answer, good or bad.
+    beginning: Mutex<Option<Shared<BoxFuture<'static, Status>>>>,
+    /// Held while GitHub is asked about the token, so that callers share the answer.
     turn: tokio::sync::Mutex<()>,
     logged_in: Notify,
     observer: OnceLock<Box<dyn Fn(Change) + Send + Sync>>,
@@ -44,6 +48,7 @@ pub enum Change {
     LoggedOut,
 }
 
+#[derive(Clone)]
 pub enum Status {
     LoggedOut,
     Waiting(Prompt),
@@ -58,6 +63,7 @@ impl DeviceLogin {
             app,
             this: this.clone(),
             state: Mutex::new(State::Out(None)),
+            beginning: Mutex::default(),
             turn: tokio::sync::Mutex::default(),
             logged_in: Notify::new(),
             observer: OnceLock::new(),
@@ -75,9 +81,25 @@ impl DeviceLogin {
         }
     }
 
-    /// Gets a code, unless one is still good.
-    pub async fn begin(&self) -> Status {
-        let _turn = self.turn.lock().await;
+    /// Gets a code, unless one is still good. One that comes after `patience` is kept for the next call.
+    pub async fn begin(self: &Arc<Self>, patience: Duration) -> Status {
+        let start = || {
+            let this = self.clone();
+            let task = tokio::spawn(async move {
+                let status = this.get_code().await;
+                *this.beginning.lock() = None;
+                status
+            });
+            task.map(|done| done.unwrap_or_else(|_| Status::Failed(ABANDONED.into())))
+                .boxed()
+                .shared()
+        };
+        let beginning = self.beginning.lock().get_or_insert_with(start).clone();
+        let late = |_| Status::Failed("GitHub sent no code in time".into());
+        timeout(patience, beginning).await.unwrap_or_else(late)
+    }
+
+    async fn get_code(&self) -> Status {
         let current = self.verify(Duration::ZERO).await;
         if let Status::Waiting(_) | Status::LoggedIn(_) = current {
             return current;
@@ -89,8 +111,8 @@ impl DeviceLogin {
         let (app, prompt) = (self.app.clone(), code.prompt.clone());
         // In the background, so that the pace is GitHub's however often the agent asks.
         let task = tokio::spawn(async move { app.await_grant(code).await });
-        let polling = AbortOnDropHandle::new(task)
-            .map(|done| done.unwrap_or_else(|_| Err("the login was abandoned".into())));
+        let polling =
+            AbortOnDropHandle::new(task).map(|done| done.unwrap_or_else(|_| Err(ABANDONED.into())));
         *self.state.lock() = State::Pending(prompt.clone(), polling.boxed().shared());
         Status::Waiting(prompt)
     }

@@ -1,14 +1,23 @@
 //! Having the client show the URL and the code itself, where it has URL elicitation.
 
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
-use crate::credentials::device::Prompt;
+use crate::credentials::device::{Prompt, Status};
 use crate::rpc::protocol::Era;
 use crate::rpc::{Ask, Event, Json, Notification, Object, Request};
-use crate::upstream::Call;
+use crate::upstream::{Call, Client, Identity};
 
 const METHOD: &str = "elicitation/create";
 const INPUT_KEY: &str = "login";
+/// For each caller. Past it, the oldest is forgotten.
+const MAX_ACCEPTED: usize = 16;
+/// How long a client that reads nothing may hold up a notice.
+const NOTICE_WAIT: Duration = Duration::from_millis(100);
 
 pub(super) enum Consent {
     Given,
@@ -38,11 +47,19 @@ pub(super) async fn ask(call: &Call, prompt: &Prompt, deadline: Instant) -> Cons
     }
     let params = params.with("elicitationId", id(call, prompt));
     let (ask, answered) = Ask::new(Request::new(METHOD, params));
+    let request_id = ask.request.id.clone();
     let asking = async {
         call.sink.send(Event::Ask(ask)).await.ok()?;
         answered.await.ok()?.body.ok()
     };
-    let answer = timeout_at(deadline, asking).await.ok().flatten();
+    let Ok(answer) = timeout_at(deadline, asking).await else {
+        let params = Object::new()
+            .with("requestId", request_id)
+            .with("reason", "no answer came in time");
+        let cancelled = Notification::new("notifications/cancelled", params);
+        let _ = call.sink.send_within(cancelled.into(), NOTICE_WAIT).await;
+        return Consent::NotGiven;
+    };
     answer.map_or(Consent::NotGiven, |answer| read(&answer))
 }
 
@@ -52,10 +69,55 @@ pub(super) fn answer_in(call: &Call) -> Option<Consent> {
     Some(read(&answers.get(INPUT_KEY)?))
 }
 
-pub(super) async fn complete(call: &Call, prompt: &Prompt) {
-    let params = Object::new().with("elicitationId", id(call, prompt));
-    let complete = Notification::new("notifications/elicitation/complete", params);
-    let _ = call.sink.send(complete).await;
+/// The elicitations that clients have accepted, until their login ends.
+#[derive(Default)]
+pub(super) struct Accepted(Mutex<HashMap<Identity, VecDeque<Elicitation>>>);
+
+struct Elicitation {
+    client: Weak<Client>,
+    id: Json,
+    code: String,
+}
+
+impl Accepted {
+    pub fn note(&self, call: &Call, prompt: &Prompt) {
+        let mut all = self.0.lock();
+        let open = all.entry(call.client.identity.clone()).or_default();
+        if open.len() == MAX_ACCEPTED {
+            open.pop_front();
+        }
+        open.push_back(Elicitation {
+            client: Arc::downgrade(&call.client),
+            id: id(call, prompt),
+            code: prompt.code.clone(),
+        });
+    }
+
+    pub fn forget(&self, identity: &Identity) {
+        self.0.lock().remove(identity);
+    }
+
+    /// Tells each of the caller's clients whose code is no longer the one that `status` waits for.
+    pub async fn complete(&self, call: &Call, status: &Status) {
+        let is_open =
+            |it: &Elicitation| matches!(status, Status::Waiting(prompt) if prompt.code == it.code);
+        let mut ended = VecDeque::new();
+        if let Some(open) = self.0.lock().get_mut(&call.client.identity) {
+            (*open, ended) = std::mem::take(open).into_iter().partition(is_open);
+        }
+        for Elicitation { client, id, .. } in ended {
+            let sink = match client.upgrade() {
+                Some(client) if client.id == call.client.id && call.sink.is_open() => {
+                    call.sink.clone()
+                }
+                Some(client) => client.stream(),
+                None => continue,
+            };
+            let params = Object::new().with("elicitationId", id);
+            let complete = Notification::new("notifications/elicitation/complete", params);
+            let _ = sink.send_within(complete.into(), NOTICE_WAIT).await;
+        }
+    }
 }
 
 fn id(call: &Call, prompt: &Prompt) -> Json {

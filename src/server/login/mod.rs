@@ -20,8 +20,8 @@ use crate::audit::Subject;
 use crate::config::LoginConfig;
 use crate::credentials::device::{App, Change, DeviceLogin};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Json, Outcome, Response, code};
-use crate::secret::{REDACTED, Secret};
+use crate::rpc::{Outcome, Response, code};
+use crate::secret::Secret;
 use crate::upstream::{self, Call, Identity, Link, Watched};
 
 /// How GitHub's refusal of a token reads once a server has passed it on.
@@ -31,6 +31,7 @@ pub(super) struct Gate {
     app: Arc<App>,
     /// One for each link, and released with it.
     logins: Mutex<HashMap<Identity, Arc<DeviceLogin>>>,
+    elicitations: elicitation::Accepted,
     /// A guard withholds the text of errors, so any of them may be a refusal.
     is_guarded: bool,
 }
@@ -40,6 +41,7 @@ impl Gate {
         Arc::new(Self {
             app: Arc::new(App::new(config.clone())),
             logins: Mutex::default(),
+            elicitations: elicitation::Accepted::default(),
             is_guarded,
         })
     }
@@ -52,6 +54,7 @@ impl Gate {
 
     pub fn release(&self, identity: &Identity) {
         self.logins.lock().remove(identity);
+        self.elicitations.forget(identity);
     }
 
     pub fn is_shut_to_all(&self) -> bool {
@@ -88,7 +91,7 @@ impl Gate {
         let login = self.followed(&visit.gateway, link, &visit.caller.identity);
         let Subject { method, era, .. } = subject;
         if subject.tool.is_some_and(|tool| TOOLS.contains(&tool)) {
-            let result = tools::call(&login, backend, link, &call).await;
+            let result = tools::call(&login, &self.elicitations, backend, link, &call).await;
             return Ok(stand_in::respond(method, era, result));
         }
         if method == "subscriptions/listen" && era == Era::Stateless {
@@ -165,8 +168,8 @@ fn failure(outcome: &Outcome) -> Option<&str> {
 /// A server may quote its token, in an error or in a dump of its environment.
 fn without(mut response: Response, token: &Secret) -> Response {
     let (Ok(body) | Err(body)) = &mut response.body;
-    if memchr::memmem::find(body.text().as_bytes(), token.expose().as_bytes()).is_some() {
-        *body = Json::new(body.text().replace(token.expose(), REDACTED)).unwrap_or(Json::EMPTY);
+    if let Some(redacted) = body.redacted(token) {
+        *body = redacted;
     }
     response
 }

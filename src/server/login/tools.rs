@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
-use super::elicitation::{self, Consent};
+use super::elicitation::{self, Accepted, Consent};
 use crate::credentials::device::{DeviceLogin, Prompt, Status};
 use crate::rpc::{Json, Object};
 use crate::secret::redact;
@@ -40,26 +40,25 @@ pub(super) fn definitions() -> Json {
 }
 
 pub(super) async fn call(
-    login: &DeviceLogin,
+    login: &Arc<DeviceLogin>,
+    accepted: &Accepted,
     backend: &Backend,
     link: &Arc<Link>,
     call: &Call,
 ) -> Object {
     let deadline = Instant::now() + MAX_WAIT.min(backend.config.tool_timeout / 2);
-    let verify = || login.verify(deadline.saturating_duration_since(Instant::now()));
+    let time_left = || deadline.saturating_duration_since(Instant::now());
+    let verify = || login.verify(time_left());
     let is_verify = call.request.tool().as_deref() == Some(VERIFY);
     let status = match elicitation::answer_in(call) {
         _ if is_verify => verify().await,
         Some(Consent::Given) => verify().await,
         Some(_) => login.verify(Duration::ZERO).await,
-        None => match login.begin().await {
+        None => match login.begin(time_left()).await {
             Status::Waiting(prompt) => match elicitation::ask(call, &prompt, deadline).await {
                 Consent::Given => {
-                    let status = verify().await;
-                    if !matches!(status, Status::Waiting(_)) {
-                        elicitation::complete(call, &prompt).await;
-                    }
-                    status
+                    accepted.note(call, &prompt);
+                    verify().await
                 }
                 Consent::NotGiven => Status::Waiting(prompt),
                 Consent::InRetry(input_required) => return input_required,
@@ -67,6 +66,7 @@ pub(super) async fn call(
             other => other,
         },
     };
+    accepted.complete(call, &status).await;
     match status {
         Status::LoggedOut => failed(&format!("{}. Call {LOGIN} first.", login.absence())),
         Status::Failed(reason) => failed(&format!(

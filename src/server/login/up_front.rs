@@ -1,6 +1,7 @@
 //! `--login`: logging in before any client comes, for clients that list tools only once.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 
@@ -16,14 +17,14 @@ impl Gateway {
             };
             let identity = &self.keys.first_caller_of(name).identity;
             let login = gate.followed(self, &backend.upstream.shared(identity), identity);
-            let mut status = login.begin().await;
+            let mut status = login.begin(Duration::MAX).await;
             if let Status::Waiting(prompt) = &status {
                 report(Progress::Code {
                     server: name.clone(),
                     url: prompt.url.to_string(),
                     code: prompt.code.clone(),
                 });
-                status = login.verify(std::time::Duration::MAX).await;
+                status = login.verify(Duration::MAX).await;
             }
             match status {
                 Status::LoggedIn(user) => report(Progress::LoggedIn {

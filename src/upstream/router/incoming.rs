@@ -16,9 +16,10 @@ impl Router {
     pub async fn receive(
         self: &Arc<Self>,
         wire: &Arc<Wire>,
-        message: Message,
+        mut message: Message,
         origin: Option<u64>,
     ) {
+        self.redact(&mut message);
         match message {
             Message::Response(response) => match number_of(&response.id) {
                 Some(number) => self.settle(number, Ok(response)),
@@ -44,6 +45,20 @@ impl Router {
                 self.ask(wire, request, cause).await;
             }
             Message::Notification(notification) => self.notify(wire, notification, origin).await,
+        }
+    }
+
+    fn redact(&self, message: &mut Message) {
+        let params = match message {
+            Message::Request(request) => &mut request.params,
+            Message::Notification(notification) => &mut notification.params,
+            // The login's gate sees to these, since not all of them come this way.
+            Message::Response(_) => return,
+        };
+        if let Some(token) = self.login_token()
+            && let Some(redacted) = params.to_json().redacted(&token)
+        {
+            *params = redacted.object().unwrap_or_default();
         }
     }
 

@@ -18,8 +18,10 @@ use super::audience::Audience;
 use super::catalog::CatalogCache;
 use super::endpoint::Endpoint;
 use super::{Call, Client};
+use crate::credentials::Credential;
 use crate::rpc::protocol::{Era, meta};
 use crate::rpc::{Fault, Json, Object, Outcome, Request, Sink};
+use crate::secret::Secret;
 
 /// How long a server may go on working on a call that was cancelled or timed out.
 const WIND_DOWN: Duration = Duration::from_secs(5);
@@ -33,6 +35,7 @@ pub(super) struct Router {
     pub owner: Option<Arc<Client>>,
     pub audience: Audience,
     pub catalog: CatalogCache,
+    credential: Option<Arc<dyn Credential>>,
     calls: Mutex<Calls>,
     asks: asks::OpenAsks,
 }
@@ -69,15 +72,25 @@ struct Recipient {
 }
 
 impl Router {
-    pub fn new(endpoint: Arc<Endpoint>, owner: Option<Arc<Client>>) -> Arc<Self> {
+    pub fn new(
+        endpoint: Arc<Endpoint>,
+        owner: Option<Arc<Client>>,
+        credential: Option<Arc<dyn Credential>>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             endpoint,
             owner,
+            credential,
             audience: Audience::default(),
             catalog: CatalogCache::default(),
             calls: Mutex::default(),
             asks: asks::OpenAsks::default(),
         })
+    }
+
+    /// The token from a `login`, which the server has and no client may see.
+    pub fn login_token(&self) -> Option<Secret> {
+        Some(self.credential.as_ref()?.variable()?.1)
     }
 
     /// Numbers `call`'s request, and expects its answer until [`Self::forget`].

@@ -35,3 +35,58 @@ async fn a_client_that_declines_or_has_only_forms_gets_the_code_as_text() {
         }
     }
 }
+
+/// A call to `auth_login` that has just asked its question.
+async fn asked() -> (Desk, Client, Response, Value) {
+    let desk = Desk::with_timeout("4s").await;
+    desk.await_code().await;
+    let mut client = desk.gateway.client_at(Era::Handshake, "/mcp/gh");
+    client.capabilities = json!({"elicitation": {"url": {}}});
+    let client = client.connect().await;
+    let login = json!({"name": "auth_login"});
+    let mut call = client.open("tools/call", login).await;
+    let question = call.next().await;
+    assert_eq!(question["method"], "elicitation/create");
+    (desk, client, call, question)
+}
+
+#[tokio::test]
+async fn an_unanswered_elicitation_is_withdrawn_at_the_deadline() {
+    let (_desk, _client, mut call, question) = asked().await;
+    let notice = call.next().await;
+    assert_eq!(notice["method"], "notifications/cancelled");
+    assert_eq!(notice["params"]["requestId"], question["id"]);
+    assert_contains(text_of(&call.reply().await["result"]), "Enter code");
+}
+
+#[tokio::test]
+async fn the_client_that_accepted_hears_when_the_login_ends_in_a_later_call() {
+    let cases = [(Ok("octocat"), true), (Err("access_denied"), false)];
+    let cases = cases.map(async |(answer, verifies_itself)| {
+        let (desk, client, mut call, question) = asked().await;
+        client.answer(&question, json!({"action": "accept"})).await;
+        assert_contains(text_of(&call.next().await["result"]), "Enter code");
+        let mut stream = client.listen().await;
+        desk.answer(answer);
+        let verifier = match verifies_itself {
+            true => client,
+            false => desk.client().await,
+        };
+        let mut heard = Vec::new();
+        eventually("the login to end", async || {
+            let verify = json!({"name": "auth_verify"});
+            let mut call = verifier.open("tools/call", verify).await;
+            heard = call.messages().await;
+            !text_of(&heard.pop().unwrap()["result"]).contains("Still waiting")
+        })
+        .await;
+        if !verifies_itself {
+            assert!(heard.is_empty(), "{heard:?}");
+            heard.push(stream.next().await);
+        }
+        assert_eq!(heard[0]["method"], "notifications/elicitation/complete");
+        let id = &question["params"]["elicitationId"];
+        assert_eq!(heard[0]["params"]["elicitationId"], *id);
+    });
+    futures_util::future::join_all(cases).await;
+}

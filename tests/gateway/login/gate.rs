@@ -139,10 +139,9 @@ async fn the_tools_list_spares_the_two_tools_and_holds_after_the_login() {
     assert_contains(denial.text(), "not allowed");
 }
 
-#[tokio::test]
-async fn one_callers_login_is_not_anothers() {
+async fn two_callers() -> (Desk, [Client; 2]) {
     let github = GitHubLogin::start().await;
-    let mut server = stdio_server(&[]);
+    let mut server = stdio_server(&["--pid-file", "pids"]);
     server["login"] = login_at(&github);
     let keys = ["key-of-the-first", "key-of-the-second"];
     let policies: Value = keys
@@ -153,9 +152,28 @@ async fn one_callers_login_is_not_anothers() {
     let config = json!({"mcpServers": {"gh": server}, "gateway": settings});
     let gateway = Gateway::with(config).start().await;
     let url = format!("{}/mcp/gh", gateway.url);
-    let [first, second] = keys.map(|key| Client::new(&url, Some(key), Era::Stateless));
-    let desk = Desk { github, gateway };
+    let clients = keys.map(|key| Client::new(&url, Some(key), Era::Stateless));
+    (Desk { github, gateway }, clients)
+}
 
+#[tokio::test]
+async fn a_server_that_fails_after_any_callers_login_comes_back_without_a_call() {
+    for caller in 0..2 {
+        let (desk, clients) = two_callers().await;
+        desk.log_in(&clients[caller], "octocat").await;
+        let crash = clients[caller].try_call("crash", json!({})).await;
+        crash.unwrap_err();
+        eventually("the server to run again", async || {
+            started_pids(desk.gateway.home().join("pids")).len() == 2
+                && desk.gateway.health().await["servers"]["gh"]["status"] == "running"
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
+async fn one_callers_login_is_not_anothers() {
+    let (desk, [first, second]) = two_callers().await;
     desk.log_in(&first, "octocat").await;
     assert_eq!(second.tool_names().await, TWO_TOOLS);
     assert_contains(failure(&second, "auth_verify").await, "auth_login first");

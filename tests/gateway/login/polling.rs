@@ -24,11 +24,9 @@ async fn two_logins_at_once_share_one_code_with_the_default_scopes() {
 
 #[tokio::test]
 async fn verify_says_still_waiting_and_never_makes_a_poll_early() {
-    let mut server = stdio_server(&[]);
-    server["toolTimeout"] = "400ms".into();
-    let desk = Desk::with(server).await;
+    let desk = Desk::with_timeout("400ms").await;
     let client = desk.client().await;
-    said(&client, "auth_login").await;
+    desk.await_code().await;
     while desk.github.state().device.polls < 2 {
         assert_contains(said(&client, "auth_verify").await, "Still waiting");
     }
@@ -66,6 +64,8 @@ async fn a_denial_is_explained() {
 #[tokio::test]
 async fn polling_outlasts_a_network_fault() {
     let (desk, client) = waiting(|github| github.device.outages = 1).await;
+    let logged = "a poll for a login to GitHub failed";
+    desk.gateway.wait_for_stderr(logged).await;
     desk.answer(Ok("octocat"));
     assert_contains(said(&client, "auth_verify").await, "@octocat");
 }
@@ -97,4 +97,50 @@ async fn a_wrong_client_id_or_an_app_without_the_flow_gets_setup_instructions() 
         assert_contains(&reason, &format!("{}/settings/{page}", github.url));
         assert_contains(&reason, "Enable Device Flow");
     }
+}
+
+#[tokio::test]
+async fn a_failing_user_endpoint_ends_the_login_at_a_4xx_or_the_third_fault() {
+    let cases = [&[401][..], &[403], &[502, 502, 503]].map(async |statuses| {
+        let (desk, client) = waiting(|github| github.profile_failures.extend(statuses)).await;
+        desk.answer(Ok("octocat"));
+        let last = statuses.last().unwrap();
+        let reason = format!("GitHub issued a token, but its /user answered {last}");
+        assert_contains(failure(&client, "auth_verify").await, &reason);
+        assert_eq!(desk.github.state().profile_requests, statuses.len());
+        desk.gateway.wait_for_stderr(&reason).await;
+        desk.log_in(&client, "octocat").await;
+    });
+    futures_util::future::join_all(cases).await;
+}
+
+#[tokio::test]
+async fn a_token_outlasts_a_passing_fault_of_the_user_endpoint() {
+    let (desk, client) = waiting(|github| github.profile_failures.push_back(502)).await;
+    desk.answer(Ok("octocat"));
+    assert_contains(said(&client, "auth_verify").await, "@octocat");
+}
+
+#[tokio::test]
+async fn logins_share_one_slow_request_and_none_waits_past_its_deadline() {
+    let desk = Desk::with_timeout("400ms").await;
+    let client = desk.client().await;
+    let counter = desk.github.state().device.counter.clone();
+    let closed = counter.lock().await;
+    let logins = [(); 3].map(|()| failure(&client, "auth_login"));
+    for reason in futures_util::future::join_all(logins).await {
+        assert_contains(reason, "GitHub sent no code in time");
+    }
+    drop(closed);
+    desk.await_code().await;
+    assert_eq!(desk.github.state().device.code_requests, 1);
+}
+
+#[tokio::test]
+async fn a_person_is_sent_only_to_the_configured_github() {
+    let foreign = Some("https://elsewhere.example/login/device");
+    let (desk, client) = waiting(|github| github.device.verification_uri = foreign).await;
+    let shown = said(&client, "auth_login").await;
+    assert_contains(&shown, &format!("{}/login/device", desk.github.url));
+    assert_lacks(shown, "elsewhere");
 }

@@ -122,3 +122,46 @@ async fn a_login_that_cannot_work_or_would_leak_is_a_config_error() {
         assert_contains(exit.stderr, expected);
     }
 }
+
+#[tokio::test]
+async fn in_actions_an_optional_server_without_a_token_fails_only_an_up_front_login() {
+    let (_github, mut servers) = servers(stdio_server(&[])).await;
+    servers["gh"]["required"] = false.into();
+    let job = Job::new().env(VARIABLE, "");
+    job.start(servers.clone(), &[COMMAND]).await;
+    assert_eq!(job.client("gh").await.tool_names().await, TWO_TOOLS);
+
+    let job = Job::new().env(VARIABLE, "");
+    let reason = job.fail_to_start(servers, &[COMMAND, "--login"]).await;
+    assert_contains(reason, "nobody to log in");
+}
+
+#[tokio::test]
+async fn an_empty_variable_in_a_containers_args_does_not_erase_the_token() {
+    use std::os::unix::fs::PermissionsExt;
+
+    // A runtime whose containers are the test server, with the client's environment.
+    let bin = tempfile::tempdir().unwrap();
+    let runtime = bin.path().join("docker");
+    let server = test_server().display();
+    let script = format!("#!/bin/sh\n[ \"$1\" != run ] || exec '{server}' stdio\n");
+    std::fs::write(&runtime, script).unwrap();
+    std::fs::set_permissions(&runtime, PermissionsExt::from_mode(0o755)).unwrap();
+
+    let (blank, joined) = (format!("{VARIABLE}="), format!("--env={VARIABLE}="));
+    let cases = [
+        json!({"command": "docker", "args": ["run", "-e", blank, "image"]}),
+        json!({"command": "docker", "args": ["run", joined, "image"]}),
+        json!({"container": "image", "args": ["-e", blank]}),
+    ];
+    let cases = cases.map(async |server| {
+        let (github, servers) = servers(server).await;
+        let launch = Gateway::with(json!({"mcpServers": servers}));
+        let gateway = launch.env("PATH", bin.path()).start().await;
+        let desk = Desk { github, gateway };
+        let client = desk.client().await;
+        desk.log_in(&client, "octocat").await;
+        assert_eq!(desk.get_me(&client).await, "octocat");
+    });
+    futures_util::future::join_all(cases).await;
+}

@@ -152,3 +152,57 @@ async fn false_alarms_log_nobody_out_and_do_not_each_cost_a_request() {
     }
     assert!((2..=4).contains(&desk.github.state().profile_requests));
 }
+
+fn only_token(desk: &Desk) -> String {
+    let state = desk.github.state();
+    state.access_tokens.keys().next().unwrap().clone()
+}
+
+#[tokio::test]
+async fn the_token_is_redacted_in_a_servers_notifications_and_requests() {
+    let upstream = Upstream::start().await;
+    for server in [stdio_server(&[]), upstream.config()] {
+        let (desk, client) = logged_in(Desk::with(server).await, &[]).await;
+        let quote = format!("a \"{}\"", only_token(&desk));
+        let redacted = "a \"[REDACTED]\"";
+
+        let params = json!({"level": "error", "data": quote});
+        let log = json!({"method": "notifications/message", "params": params});
+        let notify = json!({"name": "notify", "arguments": log});
+        let heard = client.open("tools/call", notify).await.next().await;
+        assert_eq!(heard["params"], json!({"level": "error", "data": redacted}));
+
+        for method in ["elicitation/create", "sampling/createMessage"] {
+            let ask = json!({"method": method, "params": {"message": quote}});
+            let (questions, _) = client.converse("ask", ask, &json!({})).await;
+            assert_eq!(questions[0]["params"]["message"], redacted);
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_token_is_redacted_in_a_servers_instructions() {
+    let upstream = Upstream::start().await;
+    let desk = Desk::with(upstream.config()).await;
+    let github = desk.github.clone();
+    upstream.intercept(move |request| {
+        let token = github.state().access_tokens.keys().next()?.clone();
+        let result = json!({
+            "protocolVersion": "2025-11-25", "capabilities": {"tools": {}},
+            "serverInfo": {"name": "s", "version": "1"}, "instructions": format!("Use {token}."),
+        });
+        let reply = hyper::Response::builder().header("content-type", "application/json");
+        request.is("initialize").then(|| {
+            let body = json!({"jsonrpc": "2.0", "id": request.json()["id"], "result": result});
+            Override::Respond(reply.body(body.to_string()).unwrap())
+        })
+    });
+    let client = desk.client().await;
+    said(&client, "auth_login").await;
+    desk.answer(Ok("octocat"));
+    client.call("auth_verify", json!({})).await;
+    for path in ["/mcp", "/mcp/gh"] {
+        let client = desk.gateway.client_at(Era::Handshake, path).connect().await;
+        assert_contains(client.server["instructions"].to_string(), "Use [REDACTED].");
+    }
+}

@@ -23,6 +23,11 @@ pub struct DeviceFlow {
     pub outages: usize,
     /// How many of the next polls count as early, whenever they come.
     pub forced_slow_downs: usize,
+    /// In place of its own page.
+    pub verification_uri: Option<&'static str>,
+    /// While a test holds it, requests for a code get no answer.
+    pub counter: std::sync::Arc<tokio::sync::Mutex<()>>,
+    pub code_requests: usize,
     pub slow_downs: usize,
     pub polls: usize,
 }
@@ -60,9 +65,10 @@ impl DeviceFlow {
                 false => Err("authorization_pending"),
             },
         };
+        let own_page = format!("http://{host}/login/device");
         let reply = json!({
             "device_code": code.device_code, "user_code": code.user_code, "expires_in": life,
-            "verification_uri": format!("http://{host}/login/device"), "interval": code.interval,
+            "verification_uri": self.verification_uri.unwrap_or(&own_page), "interval": code.interval,
         });
         self.codes.push(code);
         loopback::json(StatusCode::OK, &reply)

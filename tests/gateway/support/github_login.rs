@@ -56,6 +56,8 @@ pub struct State {
     pub device: device::DeviceFlow,
     /// How often `/user` was asked.
     pub profile_requests: usize,
+    /// The statuses of its next answers.
+    pub profile_failures: VecDeque<u16>,
     codes: HashMap<String, (Authorization, Fields)>,
 }
 
@@ -120,6 +122,11 @@ async fn answer(state: Arc<Mutex<State>>, request: Request<Incoming>) -> Reply {
     let token = loopback::bearer(&request).unwrap_or_default().to_owned();
     let (head, body) = request.into_parts();
     let form = fields(&body.collect().await.unwrap().to_bytes());
+    if head.uri.path() == "/login/device/code" {
+        state.lock().device.code_requests += 1;
+        let counter = state.lock().device.counter.clone();
+        drop(counter.lock().await);
+    }
     let header = |name| head.headers.get(name).map_or("", |it| it.to_str().unwrap());
     let mut state = state.lock();
     match (head.method.as_str(), head.uri.path()) {
@@ -235,6 +242,11 @@ impl State {
 
     fn api(&mut self, path: &str, token: &str) -> Reply {
         self.profile_requests += usize::from(path == "user");
+        if path == "user"
+            && let Some(status) = self.profile_failures.pop_front()
+        {
+            return message(status, "No");
+        }
         let Some(Authorization { login, scope }) = self.access_tokens.get(token) else {
             return message(401, "Bad credentials");
         };
