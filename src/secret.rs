@@ -35,6 +35,11 @@ impl fmt::Debug for Secret {
     }
 }
 
+/// Takes as long wherever the two differ.
+pub fn are_equal(one: &[u8], other: &[u8]) -> bool {
+    aws_lc_rs::constant_time::verify_slices_are_equal(one, other).is_ok()
+}
+
 /// `bytes` bytes from the kernel's generator, in hex.
 #[expect(clippy::expect_used, reason = "no key is safe without randomness")]
 pub fn random_hex(bytes: usize) -> String {
@@ -132,6 +137,8 @@ fn build_searcher() -> Option<AhoCorasick> {
     let mut hidden = HIDDEN.write();
     hidden.searcher = AhoCorasick::builder()
         .match_kind(MatchKind::LeftmostLongest)
+        // Its "rare" bytes are common in JSON, so it costs more than it saves.
+        .prefilter(false)
         .build(&hidden.values)
         .ok();
     hidden.searcher.clone()

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
-use subtle::ConstantTimeEq;
 
 use super::{Caller, Rejection};
 use crate::config::{GatewayConfig, agent_name};
-use crate::secret::Secret;
+use crate::secret::{Secret, are_equal};
 
 pub struct Keys {
     holders: Vec<(Secret, Arc<Caller>)>,
@@ -79,7 +78,7 @@ impl Keys {
         let bare = without_bearer(whole);
         let matches = |key: &Secret| {
             let key = key.expose().as_bytes();
-            bool::from(key.ct_eq(whole) | key.ct_eq(bare))
+            are_equal(key, whole) | are_equal(key, bare)
         };
         // `rfold` rather than `find`, so that every key is compared.
         let found = self.holders.iter().rfold(None, |found, (key, caller)| {

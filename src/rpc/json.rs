@@ -67,7 +67,7 @@ impl Json {
 
     pub fn string(&self) -> Option<Cow<'_, str>> {
         let inner = self.text().strip_prefix('"')?.strip_suffix('"')?;
-        if inner.contains('\\') {
+        if inner.bytes().any(|byte| byte == b'\\') {
             return self.decode::<String>().map(Cow::Owned);
         }
         Some(Cow::Borrowed(inner))
@@ -263,7 +263,7 @@ impl Object {
     pub fn ambiguous<'n>(&self, names: &[&'n str]) -> Option<&'n str> {
         let mut seen = 0u64;
         for (key, _) in self.iter() {
-            if let Some(index) = names.iter().position(|name| folds_to(&key, name)) {
+            if let Some(index) = position_folded(&key, names) {
                 if seen & (1 << index) != 0 || key != names[index] {
                     return Some(names[index]);
                 }
@@ -272,20 +272,52 @@ impl Object {
         }
         None
     }
+
+    /// Takes out the members called `names` in one pass, and gives the first that is [ambiguous].
+    ///
+    /// [ambiguous]: Self::ambiguous
+    pub(super) fn take<'n, const N: usize>(
+        &mut self,
+        names: &[&'n str; N],
+    ) -> ([Option<Json>; N], Option<&'n str>) {
+        let (mut taken, mut ambiguous) = ([const { None }; N], None);
+        self.original = None;
+        self.members.retain_mut(|(key, value)| {
+            let key = key.string().unwrap_or_default();
+            let Some(index) = position_folded(&key, names) else {
+                return true;
+            };
+            let is_exact = key == names[index];
+            if !is_exact
+                || taken[index]
+                    .replace(std::mem::replace(value, Json::NULL))
+                    .is_some()
+            {
+                ambiguous = ambiguous.or(Some(names[index]));
+            }
+            false
+        });
+        (taken, ambiguous)
+    }
 }
 
 fn is_named(key: &Json, name: &str) -> bool {
-    key.text().len() >= name.len() + 2 && key.string().is_some_and(|key| key == name)
+    let quoted = key.text().as_bytes();
+    // An escape only makes a key longer.
+    match quoted.len().checked_sub(name.len() + 2) {
+        None => false,
+        Some(0) if quoted[1..=name.len()] != *name.as_bytes() => false,
+        Some(_) => key.string().is_some_and(|key| key == name),
+    }
 }
 
 /// Go's decoder also takes the long s and the Kelvin sign for `s` and `k`.
-fn folds_to(key: &str, name: &str) -> bool {
-    if key.is_ascii() {
-        return key.eq_ignore_ascii_case(name);
-    }
-    key.replace('\u{17f}', "s")
-        .replace('\u{212a}', "k")
-        .eq_ignore_ascii_case(name)
+fn position_folded(key: &str, names: &[&str]) -> Option<usize> {
+    let key: Cow<'_, str> = match key.is_ascii() {
+        true => key.into(),
+        false => key.replace('\u{17f}', "s").replace('\u{212a}', "k").into(),
+    };
+    names.iter().position(|name| key.eq_ignore_ascii_case(name))
 }
 
 struct Members<'text>(&'text ByteString);

@@ -111,12 +111,13 @@ impl Message {
     }
 
     fn from_envelope(mut envelope: Object) -> Result<Self, Malformed> {
-        if let Some(name) = envelope.ambiguous(&ENVELOPE) {
-            let reason = format!("`{name}` must appear once, in lower case");
-            return Err(Malformed::invalid(envelope.remove("id"), &reason));
+        let ([version, id, method, params, result, error], ambiguous) = envelope.take(&ENVELOPE);
+        if let Some(name) = ambiguous {
+            return Err(Malformed::invalid(
+                id,
+                &format!("`{name}` must appear once, in lower case"),
+            ));
         }
-        let [version, id, method, params, result, error] =
-            ENVELOPE.map(|name| envelope.remove(name));
         let unknown = envelope;
         if version.as_ref().and_then(Json::string).as_deref() != Some("2.0") {
             return Err(Malformed::invalid(id, "`jsonrpc` must be \"2.0\""));

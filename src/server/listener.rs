@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use futures_util::FutureExt;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -111,10 +112,8 @@ async fn converse(
     peer: IpAddr,
     stream: impl AsyncRead + AsyncWrite + Unpin,
 ) {
-    let service = service_fn(|request| {
-        let reply = routes::handle(&gateway, request, peer);
-        async { Ok::<_, Infallible>(reply.await) }
-    });
+    let service =
+        service_fn(|request| routes::handle(&gateway, request, peer).map(Ok::<_, Infallible>));
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         // Also how long a connection may be idle, so it is longer than clients keep theirs.

@@ -67,7 +67,8 @@ pub(super) async fn judge(
     } = subject;
     let names = Names::new(&backend.config, caller.policy.tools.get(server));
     names.check(&call.request)?;
-    let guarded = gateway.guards.call(server, &caller.policy, link, call);
+    // Pinned, so that the breaker holds a pointer to its state and not a second copy.
+    let guarded = std::pin::pin!(gateway.guards.call(server, &caller.policy, link, call));
     let response = if tool.is_some() {
         let own = visit.presence.as_ref().and_then(|own| own.breaker(server));
         own.unwrap_or(&backend.breaker).call(guarded).await?

@@ -42,7 +42,7 @@ pub(super) async fn handle(
         return reply::problem(StatusCode::FORBIDDEN, &message);
     }
     if let Some(auth_server) = &gateway.auth_server
-        && let Some(reply) = auth_server.handle(&head, &mut body, peer).await
+        && let Some(reply) = Box::pin(auth_server.handle(&head, &mut body, peer)).await
     {
         return reply.map(|text| Either::Left(text.into()));
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use http::{Method, Request, StatusCode};
 use serde_json::{Map, Value, json};
-use subtle::ConstantTimeEq;
+
 use url::{Url, form_urlencoded};
 
 use super::actions::{ActionsOidc, TOKEN_VARIABLE, URL_VARIABLE};
@@ -105,7 +105,7 @@ impl Issuer {
 
     fn issue<Body>(&self, request: &Request<Body>) -> Reply {
         let offered = loopback::bearer(request).unwrap_or_default().as_bytes();
-        if !bool::from(offered.ct_eq(self.request_token.expose().as_bytes())) {
+        if !crate::secret::are_equal(offered, self.request_token.expose().as_bytes()) {
             return loopback::empty(StatusCode::UNAUTHORIZED);
         }
         let query = request.uri().query().unwrap_or_default();

@@ -102,7 +102,7 @@ impl Visit {
         }
         let _open = lifecycle.admit_stream()?;
         let farewell = standing::end_of_subscription(&call.request);
-        let listening = self.route(session, call);
+        let listening = std::pin::pin!(self.route(session, call));
         let ended = lifecycle.closing.run_until_cancelled(listening).await;
         ended.unwrap_or(Ok(farewell))
     }
