@@ -11,6 +11,7 @@ mod mount_roots;
 mod schema;
 mod serve;
 mod serve_child;
+mod serving;
 mod shell;
 mod start;
 mod stop;

@@ -6,19 +6,17 @@ mod launch;
 mod log_file;
 mod publish;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
-use super::config_source::{ConfigArgs, load_to_run};
 use super::incumbent;
-use super::tls::TlsArgs;
+use super::serving::ServingArgs;
 use crate::action::engine::{Engine, Settings};
 use crate::action::shutdown::shut_down;
 use crate::action::state::{Name, StateDir};
 use crate::action::workflow::say;
-use crate::config::{Config, Options, Transport, UpstreamAuth};
+use crate::config::{Config, Transport, UpstreamAuth};
 use crate::credentials::ActionsOidc;
 use gh_aw::Handover;
 use launch::Plan;
@@ -27,30 +25,7 @@ use log_file::LogFile;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    source: ConfigArgs,
-    /// The address to listen on; port 0 picks a free one
-    #[arg(long, value_name = "HOST:PORT", conflicts_with = "port")]
-    listen: Option<String>,
-    /// The port to listen on, at the default address
-    #[arg(long)]
-    port: Option<u16>,
-    #[command(flatten)]
-    tls: TlsArgs,
-    /// Where the logs go [default: beside the gateway's state]
-    #[arg(long, value_name = "DIR")]
-    log_dir: Option<PathBuf>,
-    /// Let servers run a `command` on this machine, outside a container
-    #[arg(long)]
-    allow_command: bool,
-    /// Ask clients for no key (loopback only)
-    #[arg(long)]
-    no_auth: bool,
-    /// Log in to GitHub now for each server with `login`, instead of through the agent
-    #[arg(long)]
-    login: bool,
-    /// Take OIDC tokens from a test issuer on loopback instead of GitHub's
-    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true, default_missing_value = "0")]
-    local_oidc: Option<u16>,
+    serving: ServingArgs,
     /// Write this agent's MCP config, until `stop`
     #[arg(long, conflicts_with = "gh_aw")]
     engine: Option<Engine>,
@@ -63,17 +38,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let source = args.source.read()?;
-    let options = Options {
-        schema: args.source.schema.clone(),
-        allow_command: args.allow_command,
-        strict: false,
-    };
-    let config = load_to_run(&source, &options)?;
-    if args.local_oidc.is_none() {
+    let (source, config) = args.serving.load()?;
+    if args.serving.local_oidc.is_none() {
         check_oidc(&config)?;
     }
-    super::login::refuse_in_actions(&config, args.login)?;
+    super::login::refuse_in_actions(&config, args.serving.login)?;
     let gh_aw = args
         .gh_aw
         .map(|engine| Handover::prepare(engine, &config))
@@ -87,7 +56,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     make_way(name, &directory)?;
     let settings = args.engine.map(|engine| prepare(engine, &config));
     let settings = settings.transpose()?.flatten();
-    let mut log_dir = args.log_dir.clone();
+    let mut log_dir = args.serving.log_dir.clone();
     if let Some(gh_aw) = &gh_aw {
         gh_aw.clear_marker()?;
         log_dir.get_or_insert_with(incumbent::default_log_dir);

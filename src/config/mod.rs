@@ -27,6 +27,7 @@ pub use model::*;
 pub use report::Diagnostics;
 pub use schema::for_editors as schema_for_editors;
 pub use shaping::*;
+pub use syntax::JSON_DIALECT;
 pub use trust::{TrustRule, is_github_issuer};
 
 use report::Findings;

@@ -3,24 +3,12 @@
 use std::fmt;
 
 use anyhow::{Result, anyhow, ensure};
-use jsonc_parser::ParseOptions;
+
 use jsonc_parser::cst::{CstInputValue, CstObject, CstObjectProp, CstRootNode};
 use serde_json::{Map, Value};
 
 use super::document::Document;
-
-const OPTIONS: ParseOptions = ParseOptions {
-    allow_comments: true,
-    allow_trailing_commas: true,
-    allow_loose_object_property_names: false,
-    allow_missing_commas: false,
-    allow_single_quoted_strings: false,
-    allow_hexadecimal_numbers: false,
-    allow_unary_plus_numbers: false,
-    allow_bare_decimal_point_numbers: false,
-    allow_non_finite_numbers: false,
-    allow_extended_string_escapes: false,
-};
+use crate::config::JSON_DIALECT;
 
 pub struct JsonDocument {
     root: CstRootNode,
@@ -29,7 +17,7 @@ pub struct JsonDocument {
 
 impl JsonDocument {
     pub fn parse(text: &str, key: &'static str) -> Result<Self> {
-        let root = CstRootNode::parse(text, &OPTIONS).map_err(|error| {
+        let root = CstRootNode::parse(text, &JSON_DIALECT).map_err(|error| {
             let (line, column) = (error.line_display(), error.column_display());
             anyhow!("it is not JSON at line {line}, column {column}")
         })?;

@@ -59,37 +59,13 @@ impl Plan<'_> {
     }
 
     fn command(&self) -> Result<Command> {
-        let Args {
-            source,
-            listen,
-            port,
-            allow_command,
-            no_auth,
-            local_oidc,
-            ..
-        } = self.args;
         let mut command = serve_child::command()?;
         command
             .stderr(self.log.stream()?)
             .arg("--log-dir")
             .arg(&self.log.directory);
-        if let Some(schema) = &source.schema {
-            command.arg("--schema").arg(std::path::absolute(schema)?);
-        }
-        let tls = &self.args.tls;
-        for (flag, file) in [("--tls-cert", &tls.tls_cert), ("--tls-key", &tls.tls_key)] {
-            if let Some(file) = file {
-                command.arg(flag).arg(std::path::absolute(file)?);
-            }
-        }
-        command
-            .args(listen.as_ref().map(|address| format!("--listen={address}")))
-            .args(port.map(|port| format!("--port={port}")))
-            .args(local_oidc.map(|port| format!("--local-oidc={port}")))
-            .args(allow_command.then_some("--allow-command"))
-            .args(self.gh_aw.map(|_| "--gh-aw"))
-            .args(self.args.login.then_some("--login"))
-            .args(no_auth.then_some("--no-auth"));
+        command.args(self.gh_aw.map(|_| "--gh-aw"));
+        self.args.serving.pass_on(command.as_std_mut())?;
         Ok(command)
     }
 
@@ -176,7 +152,7 @@ impl Plan<'_> {
         });
         self.directory.write(state)?;
         if let Some(gh_aw) = self.gh_aw {
-            gh_aw.write(ready, self.config, self.args.listen.as_deref())?;
+            gh_aw.write(ready, self.config, self.args.serving.listen.as_deref())?;
         }
         publish::to_later_steps(ready, state, self.config, &client_config)?;
         display::ready(&self.args.name, ready, &client_config, &state.log_dir);

@@ -10,7 +10,8 @@ use super::{Fault, bad_number, number};
 use crate::config::MAX_DEPTH;
 use crate::config::tree::{Entry, Kind, Node};
 
-const DIALECT: ParseOptions = ParseOptions {
+/// JSON with comments and trailing commas, as editors allow, and no other liberty.
+pub const DIALECT: ParseOptions = ParseOptions {
     allow_comments: true,
     allow_trailing_commas: true,
     allow_loose_object_property_names: false,

@@ -5,6 +5,8 @@ mod json;
 mod toml;
 mod yaml;
 
+pub use json::DIALECT as JSON_DIALECT;
+
 use serde_json::Value;
 
 pub use encoding::decode;
