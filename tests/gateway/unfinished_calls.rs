@@ -135,3 +135,21 @@ async fn a_subscription_needs_a_session_to_end_with() {
         .await;
     assert_contains(error.unwrap_err().message, "needs a session");
 }
+
+#[tokio::test]
+async fn a_dying_servers_broken_message_is_quoted_to_nobody() {
+    let gateway = Gateway::serving(json!({"local": stdio_server(&[])})).await;
+    let client = gateway.client("local").await;
+    let stdout = "banner {\"jsonrpc\":\"2.0\",\"result\":\"private\n{\"result\":\"private";
+
+    let error = client
+        .try_call("crash", json!({"stdout": stdout}))
+        .await
+        .unwrap_err();
+
+    assert_contains(
+        &error.message,
+        "banner (a broken message)\n(a broken message)",
+    );
+    assert_lacks(error.text() + &gateway.stderr(), "private");
+}

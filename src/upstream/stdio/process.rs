@@ -200,7 +200,7 @@ async fn read(mut stdout: ChildStdout, wire: Arc<Wire>, stderr: Stderr) {
             match line {
                 Line::Whole(line) => {
                     if !router.receive_bytes(&wire, line.clone()).await {
-                        stderr.record(&line[..line.len().min(BUFFER_BYTES)]);
+                        stderr.record_stray(&line);
                     }
                 }
                 Line::TooLong(outline) => {
@@ -215,6 +215,6 @@ async fn read(mut stdout: ChildStdout, wire: Arc<Wire>, stderr: Stderr) {
     }
     let unterminated = lines.rest();
     if !router.receive_bytes(&wire, unterminated.clone()).await {
-        stderr.record(&unterminated[..unterminated.len().min(BUFFER_BYTES)]);
+        stderr.record_stray(&unterminated);
     }
 }

@@ -53,8 +53,19 @@ impl Stderr {
         self.record(&lines.rest());
     }
 
-    /// Also for what a server prints on stdout that is no message.
-    pub fn record(&self, line: &[u8]) {
+    /// What a server prints on stdout that is no message. A broken or unfinished one is left out:
+    /// it may hold one call's result, which no guard has judged, and other calls' errors quote this.
+    pub fn record_stray(&self, line: &[u8]) {
+        let may_be_message =
+            !line.ends_with(b"\n") || memchr::memmem::find(line, b"\"jsonrpc\"").is_some();
+        let line = &line[..line.len().min(MAX_LINE_BYTES)];
+        match memchr::memchr(b'{', line).filter(|_| may_be_message) {
+            Some(start) => self.record(&[&line[..start], b"(a broken message)"].concat()),
+            None => self.record(line),
+        }
+    }
+
+    fn record(&self, line: &[u8]) {
         let line = String::from_utf8_lossy(line);
         let line = redact(line.trim_end());
         if line.is_empty() || self.is_confidential {

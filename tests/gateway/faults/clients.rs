@@ -156,6 +156,7 @@ impl Worker {
         };
         assert!(matches!(status, 200 | 404), "{status}: {answer}");
         assert_no_secret("an error", &answer.to_string());
+        assert_lacks(error, "nonce");
         let words = error
             .split_whitespace()
             .filter(|word| !word.contains(['`', '/']) && !word.starts_with(char::is_numeric));

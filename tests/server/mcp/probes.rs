@@ -44,7 +44,7 @@ pub const TOOLS: &[(&str, &str)] = &[
     ("stderr", "Writes `text` to stderr."),
     (
         "crash",
-        "Writes `stderr` and exits with `code`. Not for a server inside the test's process.",
+        "Writes `stderr` and `stdout`, and exits with `code`. Not for a server inside the test's process.",
     ),
     (
         "flood",
@@ -137,6 +137,7 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
         }
         "crash" => {
             eprintln!("{}", string("stderr"));
+            print!("{}", string("stdout"));
             std::process::exit(call.argument("code").as_i64().unwrap_or(1) as i32)
         }
         "flood" => flood(call, number("count"), &"x".repeat(number("bytes") as usize)).await,
