@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use bytestring::ByteString;
-use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::secret::{REDACTED, Secret};
@@ -82,7 +82,7 @@ impl Json {
     }
 
     pub fn object(&self) -> Option<Object> {
-        Object::parse(self.0.clone()).ok()
+        Object::parse(self.0.clone())
     }
 
     pub fn get(&self, name: &str) -> Option<Json> {
@@ -159,11 +159,14 @@ impl Object {
         Self::default()
     }
 
-    pub fn parse(text: ByteString) -> serde_json::Result<Self> {
-        let mut reader = serde_json::Deserializer::from_str(&text);
-        let members = reader.deserialize_map(Members(&text))?;
-        reader.end()?;
-        Ok(Self {
+    /// `None` unless `text` is a valid object of no more members than the limit.
+    pub fn parse(text: ByteString) -> Option<Self> {
+        let mut members = Vec::with_capacity(4);
+        super::scan::members(&text, |key, value| {
+            members.push((Json(text.slice(key)), Json(text.slice(value))));
+            (members.len() <= MAX_MEMBERS).then_some(())
+        })?;
+        Some(Self {
             members,
             original: Some(Json(text)),
         })
@@ -318,30 +321,6 @@ fn position_folded(key: &str, names: &[&str]) -> Option<usize> {
         false => key.replace('\u{17f}', "s").replace('\u{212a}', "k").into(),
     };
     names.iter().position(|name| key.eq_ignore_ascii_case(name))
-}
-
-struct Members<'text>(&'text ByteString);
-
-impl<'text> Visitor<'text> for Members<'text> {
-    type Value = Vec<(Json, Json)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'text>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        let share = |raw: &RawValue| Json(self.0.slice_ref(raw.get()));
-        let mut members = Vec::with_capacity(4);
-        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
-            if members.len() == MAX_MEMBERS {
-                return Err(serde::de::Error::custom(format!(
-                    "an object has over {MAX_MEMBERS} members"
-                )));
-            }
-            members.push((share(key), share(value)));
-        }
-        Ok(members)
-    }
 }
 
 struct Items<'text>(&'text ByteString, usize);

@@ -78,8 +78,8 @@ impl Message {
     pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
         let text = ByteString::try_from(bytes).map_err(Malformed::unparsable)?;
         match Object::parse(text.clone()) {
-            Ok(envelope) => Self::from_envelope(envelope),
-            Err(_) => match Json::new(text) {
+            Some(envelope) => Self::from_envelope(envelope),
+            None => match Json::new(text) {
                 Ok(value) if value.is_object() => {
                     Err(Malformed::invalid(None, "it has too many members"))
                 }

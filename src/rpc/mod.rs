@@ -9,6 +9,7 @@ pub mod lines;
 mod message;
 pub mod paging;
 pub mod protocol;
+mod scan;
 
 pub use exchange::{Ask, Event, Exchange, Outcome, Sink, Step, Undelivered};
 pub use fault::{Fault, FaultKind, code};
