@@ -5,7 +5,7 @@
 install_system_packages() {
   local entry missing=() sudo=()
   # COMMAND:PACKAGE
-  for entry in curl:curl docker:docker.io ip:iproute2 jq:jq podman:podman runc:runc \
+  for entry in curl:curl docker:docker.io ip:iproute2 jq:jq podman:podman runc:runc xz:xz-utils \
     chromium:chromium openssl:openssl redis-server:redis-server; do
     command -v "${entry%:*}" >/dev/null || missing+=("${entry#*:}")
   done

@@ -21,7 +21,7 @@ choose_archive() {
     macOS/ARM64) target=aarch64-apple-darwin ;;
     *) fail "There is no mcp-gateway for $RUNNER_OS $RUNNER_ARCH. Use a Linux or macOS runner, X64 or ARM64." ;;
   esac
-  archive=mcp-gateway-action-$target.tar.gz
+  archive=mcp-gateway-action-$target.tar.xz
 }
 
 choose_version() {
@@ -102,6 +102,9 @@ install_release() {
   choose_version
   choose_digest
   choose_url
+  # macOS's tar reads xz by itself.
+  [[ $RUNNER_OS != Linux ]] || command -v xz >/dev/null ||
+    fail "Unpacking mcp-gateway needs 'xz'. Add it to the job's container, for example with: apt-get install xz-utils"
   cached=${RUNNER_TOOL_CACHE:-$RUNNER_TEMP}/mcp-gateway/$version/$archive
 
   local copy=$work/$archive actual
@@ -115,7 +118,7 @@ install_release() {
       fail "SHA-256 mismatch for $shown_url: expected $digest, got $actual. The archive is corrupted or is not the released one, and was not run."
     save_to_cache "$copy" || echo "The tool cache cannot be written; going on without it."
   fi
-  if ! tar -xzf "$copy" -C "$work/bin" --strip-components 1 --no-same-owner || [[ ! -x $work/bin/mcp-gateway ]]; then
+  if ! tar -xJf "$copy" -C "$work/bin" --strip-components 1 --no-same-owner || [[ ! -x $work/bin/mcp-gateway ]]; then
     fail "$shown_url is not a release archive: it holds no mcp-gateway."
   fi
 }

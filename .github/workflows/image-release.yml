@@ -31,7 +31,7 @@ jobs:
       - name: Build for both architectures
         run: |
           for pair in arm64:aarch64 amd64:x86_64; do
-            .github/scripts/build-image.sh "target/distrib/mcp-gateway-action-${pair#*:}-unknown-linux-musl.tar.gz" \
+            .github/scripts/build-image.sh "target/distrib/mcp-gateway-action-${pair#*:}-unknown-linux-musl.tar.xz" \
               --pull=always --platform "linux/${pair%:*}" --tag "localhost/image:${pair%:*}"
           done
       - name: Check what the image must hold

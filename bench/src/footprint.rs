@@ -70,7 +70,7 @@ async fn copies_of_a_large_result(stage: &Stage, contender: &Contender) -> Resul
 
 pub async fn run(stage: &Stage) -> Result<()> {
     let starts: Result<Vec<_>> = (0..3 * rounds()).map(|_| start_to_ready(stage)).collect();
-    let compressed = output(Command::new("gzip").arg("--stdout").arg(&stage.binary))?.len();
+    let compressed = output(Command::new("xz").arg("--stdout").arg(&stage.binary))?.len();
     println!("| | Measured | Target |\n|---|--:|--:|");
     println!(
         "| `start` to ready, one HTTP server with OIDC | {:.0} ms | < 50 ms |",
@@ -88,7 +88,7 @@ pub async fn run(stage: &Stage) -> Result<()> {
         );
     }
     println!(
-        "| The binary, gzipped | {:.2} MB | < 5 MB |\n",
+        "| The binary, packed with xz | {:.2} MB | < 5 MB |\n",
         compressed as f64 / 1e6
     );
     Ok(())

@@ -20,6 +20,7 @@ struct Sample {
     large_ms: f64,
     ready_ms: f64,
     idle_mb: f64,
+    heap_mb: f64,
 }
 
 /// Calls for `length`, after a fifth as long to warm up, and gives each call's milliseconds.
@@ -59,7 +60,8 @@ async fn sample(stage: &Stage, contender: &Contender) -> Result<Sample> {
     let length = Duration::from_millis(setting("BENCH_MILLISECONDS", 1000));
     let running = stage.start(contender).await?;
     let process = running.process.as_ref();
-    let idle_mb = process.map_or(Ok(f64::NAN), |process| process.memory("VmRSS"))?;
+    let memory = |field| process.map_or(Ok(f64::NAN), |process| process.memory(field));
+    let (idle_mb, heap_mb) = (memory("VmRSS")?, memory("RssAnon")?);
     let small_ms = median(drive(&running.address, 1, 0, length / 2).await?);
     let calls = drive(&running.address, CLIENTS, 0, length).await?.len();
     let large_ms = match drive(&running.address, 1, LARGE, length / 2).await {
@@ -77,6 +79,7 @@ async fn sample(stage: &Stage, contender: &Contender) -> Result<Sample> {
         large_ms,
         ready_ms,
         idle_mb,
+        heap_mb,
     })
 }
 
@@ -94,19 +97,20 @@ impl Results {
 
     fn print_table(&self) {
         println!(
-            "| | Calls/s, {CLIENTS} clients | p50, 1 client (µs) | p50, 1 MB (ms) | Answers after (ms) | Idle (MB) |"
+            "| | Calls/s, {CLIENTS} clients | p50, 1 client (µs) | p50, 1 MB (ms) | Answers after (ms) | Idle, resident (MB) | Of that, private |"
         );
-        println!("|---|--:|--:|--:|--:|--:|");
+        println!("|---|--:|--:|--:|--:|--:|--:|");
         for (contender, _) in &self.0 {
             let of = |figure| self.of(contender, figure);
             let row = format!(
-                "| {} | {:.0} | {:.0} | {:.2} | {:.0} | {:.1} |",
+                "| {} | {:.0} | {:.0} | {:.2} | {:.0} | {:.1} | {:.1} |",
                 contender.name(),
                 of(|sample| sample.calls_per_second),
                 of(|sample| sample.small_ms) * 1e3,
                 of(|sample| sample.large_ms),
                 of(|sample| sample.ready_ms),
                 of(|sample| sample.idle_mb),
+                of(|sample| sample.heap_mb),
             );
             println!("{}", row.replace("NaN", ""));
         }

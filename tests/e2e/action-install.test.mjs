@@ -114,7 +114,7 @@ describe("install.sh", () => {
       "macOS X64": "x86_64-apple-darwin",
       "macOS ARM64": "aarch64-apple-darwin",
     };
-    const nameOf = (target) => `mcp-gateway-action-${target}.tar.gz`;
+    const nameOf = (target) => `mcp-gateway-action-${target}.tar.xz`;
     assert.deepEqual(Object.values(targets).map(nameOf).sort(), archivesOf(plan).sort());
 
     // This curl only notes its request, so that the test stays off the network.

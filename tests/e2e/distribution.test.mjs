@@ -16,8 +16,9 @@ async function assertDemoRuns(binary) {
 
 test("the unpacked archive runs the demo", async () => {
   const directory = scratch();
-  writeFileSync(join(directory, "archive.tar.gz"), await releaseArchive());
-  await succeed("tar", ["-xzf", "archive.tar.gz", "--strip-components=1"], { cwd: directory });
+  if (process.env.MCP_GATEWAY_ARCHIVE) assert.ok((await releaseArchive()).length < 5e6, "the archive is over 5 MB");
+  writeFileSync(join(directory, "archive.tar.xz"), await releaseArchive());
+  await succeed("tar", ["-xJf", "archive.tar.xz", "--strip-components=1"], { cwd: directory });
   await assertDemoRuns(join(directory, "mcp-gateway"));
 });
 

@@ -35,7 +35,7 @@ async function baseFileSystem() {
 export async function buildGatewayImage({ podman, runtimeArgs }) {
   await podman("import", "--change=ENV PATH=/usr/local/bin", await baseFileSystem(), BASE);
   const directory = scratch();
-  const archive = join(directory, "archive.tar.gz");
+  const archive = join(directory, "archive.tar.xz");
   writeFileSync(archive, await releaseArchive());
   // podman takes its global options after a command as well.
   const options = [...runtimeArgs, "--pull=never", "--layers=false", `--build-arg=BASE=${BASE}`, `--tag=${IMAGE}`];

@@ -8,7 +8,7 @@ import { succeed } from "./process.mjs";
 export const version = readFileSync(join(repository, "action/version"), "utf8").trim();
 
 /** What the action asks for on this machine. The archive served under that name is the host's own build. */
-export const archiveName = "mcp-gateway-action-x86_64-unknown-linux-musl.tar.gz";
+export const archiveName = "mcp-gateway-action-x86_64-unknown-linux-musl.tar.xz";
 
 export function sha256(bytes) {
   return createHash("sha256").update(bytes).digest("hex");
@@ -18,7 +18,7 @@ export function sha256(bytes) {
 export async function pack(binary) {
   const directory = scratch();
   cpSync(realpathSync(binary), join(directory, "mcp-gateway-action/mcp-gateway"));
-  await succeed("tar", ["-I", "gzip -1", "-cf", archiveName, "mcp-gateway-action"], { cwd: directory });
+  await succeed("tar", ["-I", "xz -0 --threads=0", "-cf", archiveName, "mcp-gateway-action"], { cwd: directory });
   return readFileSync(join(directory, archiveName));
 }
 
@@ -61,5 +61,5 @@ export async function distPlan() {
 }
 
 export function archivesOf(plan) {
-  return Object.keys(plan.artifacts).filter((name) => name.endsWith(".tar.gz"));
+  return Object.keys(plan.artifacts).filter((name) => name.endsWith(".tar.xz"));
 }
