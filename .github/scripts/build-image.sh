@@ -7,5 +7,5 @@ archive=${1:?usage: build-image.sh ARCHIVE [PODMAN-BUILD-OPTION...]}
 context=$(mktemp -d)
 trap 'rm -rf "$context"' EXIT
 
-tar -xzf "$archive" -C "$context" --strip-components=1
+tar -xJf "$archive" -C "$context" --strip-components=1
 podman build --file "$(dirname "${BASH_SOURCE[0]}")/../../Dockerfile" "${@:2}" "$context"

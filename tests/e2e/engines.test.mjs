@@ -35,7 +35,7 @@ test("the engine input writes the config, later steps call tools, and stop clean
     { env: { CODEX_HOME: home } },
   );
   job.assertPassed();
-  assert.match(job.result("config"), /^\[mcp_servers\.probe\]$/m);
+  assert.match(job.result("config"), /^mcp_servers\.probe = \{ url = /m);
   assert.equal(job.result("called"), "echoed");
   assert.equal(job.result("left"), "");
   assert.match(job.log, /probe: ready with \d+ tools/);

@@ -99,7 +99,7 @@ test("a released version is never changed", async () => {
 });
 
 for (const [fault, tamper, message] of [
-  ["a missing archive", ({ archives }) => rmSync(join(archives, archiveName)), /musl\.tar\.gz was not built/],
+  ["a missing archive", ({ archives }) => rmSync(join(archives, archiveName)), /musl\.tar\.xz was not built/],
   ["a stale version file", ({ checkout }) => writeFileSync(join(checkout, "action/version"), "0.9.0"), /says 0\.9\.0/],
   ["a misspelt tag", ({ plan }) => Object.assign(plan, { announcement_tag: "binary/1.0.0" }), /is binary\/1\.0\.0/],
 ]) {
