@@ -26,6 +26,7 @@ fn check(input: &[u8]) {
             return;
         }
     };
+    assert!(serde_json::from_slice::<&serde_json::value::RawValue>(input).is_ok());
     let encoded = encode(&message);
     assert!(!encoded.contains(&b'\n') && !encoded.contains(&b'\r'));
     assert_eq!(
