@@ -8,18 +8,15 @@ use prometheus::{
     Result, TextEncoder,
 };
 
+use super::usage::{MAX_NAME_BYTES, MAX_TOOLS_PER_SERVER, OTHERS};
 use super::{Ending, Finished};
 use crate::secret::redact;
 
 const NAMESPACE: &str = "mcp_gateway";
 const LABELS: [&str; 2] = ["server", "tool"];
 const SECONDS: [f64; 10] = [0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0, 300.0];
-/// Callers choose the names, so further ones are counted together.
-const MAX_TOOLS_PER_SERVER: usize = 500;
 /// Past this many, a name must be answered to get a label, so made-up ones cannot crowd out real ones.
 const MAX_UNPROVEN_TOOLS_PER_SERVER: usize = 100;
-const MAX_NAME_BYTES: usize = 128;
-const OTHERS: &str = "(others)";
 
 /// By source and outcome. Credentials are fetched where no [`super::Audit`] is at hand.
 static TOKEN_FETCHES: Mutex<BTreeMap<[&str; 2], u64>> = Mutex::new(BTreeMap::new());

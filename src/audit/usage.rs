@@ -7,9 +7,9 @@ use super::markdown::{cell, table};
 use super::{Ending, Finished};
 
 /// Callers choose the names, so further ones are counted together.
-const MAX_TOOLS_PER_SERVER: usize = 500;
-const MAX_NAME_BYTES: usize = 128;
-const OTHERS: &str = "(others)";
+pub(super) const MAX_TOOLS_PER_SERVER: usize = 500;
+pub(super) const MAX_NAME_BYTES: usize = 128;
+pub(super) const OTHERS: &str = "(others)";
 
 #[derive(Default)]
 pub(super) struct Usage {

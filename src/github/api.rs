@@ -37,7 +37,7 @@ struct Quotas {
 /// An error status that is not a rate limit.
 #[derive(Debug, thiserror::Error)]
 #[error("GitHub answered {}", .0.as_u16())]
-struct Declined(StatusCode);
+struct Unsuccessful(StatusCode);
 
 impl Api {
     /// In order of preference.
@@ -108,7 +108,7 @@ impl Api {
 
     /// The status with which GitHub declined a request, if that is what `error` says.
     pub(crate) fn status_in(error: &anyhow::Error) -> Option<StatusCode> {
-        error.downcast_ref().map(|Declined(status)| *status)
+        error.downcast_ref().map(|Unsuccessful(status)| *status)
     }
 
     /// When the last of the rate limits that are in force ends.
@@ -183,7 +183,7 @@ fn is_rate_limited(reply: &Response<Value>) -> bool {
 }
 
 fn body_of(reply: Response<Value>) -> Result<Value> {
-    ensure!(reply.status().is_success(), Declined(reply.status()));
+    ensure!(reply.status().is_success(), Unsuccessful(reply.status()));
     ensure!(!reply.body().is_null(), "GitHub's answer is not JSON");
     Ok(reply.into_body())
 }

@@ -4,8 +4,6 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, ensure};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -172,12 +170,8 @@ impl TokenEndpoint {
                 form.append_pair("client_secret", secret.expose());
             }
             ClientAuth::Basic(secret) => {
-                // RFC 6749 §2.3.1: each half is form-encoded first.
-                let pair = [self.client_id.as_str(), secret.expose()].map(|half| {
-                    form_urlencoded::byte_serialize(half.as_bytes()).collect::<String>()
-                });
-                let value = format!("Basic {}", STANDARD.encode(pair.join(":")));
-                request = request.header("authorization", value);
+                let basic = net::basic_credentials(&self.client_id, secret.expose());
+                request = request.header("authorization", format!("Basic {basic}"));
             }
         }
         Ok(request.body(form.finish())?)

@@ -9,7 +9,9 @@ pub mod tls;
 
 use std::io::ErrorKind;
 
-use url::{Host, Url};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use url::{Host, Url, form_urlencoded};
 
 pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
@@ -54,4 +56,10 @@ pub(crate) fn is_fit_for_secrets(url: &Url) -> bool {
         && is_confidential(url)
         && url.username().is_empty()
         && url.password().is_none()
+}
+
+/// What follows `Basic` when an OAuth client signs in. RFC 6749 §2.3.1: each half is form-encoded first.
+pub(crate) fn basic_credentials(client_id: &str, secret: &str) -> String {
+    let encode = |half: &str| String::from_iter(form_urlencoded::byte_serialize(half.as_bytes()));
+    STANDARD.encode([client_id, secret].map(encode).join(":"))
 }

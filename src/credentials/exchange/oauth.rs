@@ -1,17 +1,15 @@
 //! Any OAuth authorization server: the job's token under one of three grants, or a client's secret.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use futures_util::future::BoxFuture;
 use http::Request;
 use http::header::AUTHORIZATION;
 use serde::Deserialize;
 use tokio::sync::OnceCell;
-use url::form_urlencoded;
 
 use super::discovery::{Authority, discover};
 use super::service::{ACCESS_TOKEN_TYPE, JWT_ASSERTION, JWT_TOKEN_TYPE, TOKEN_EXCHANGE};
 use super::{Exchange, Failure, Provider, Token};
+use crate::net;
 use crate::secret::{Hiding, Secret};
 
 const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
@@ -71,15 +69,9 @@ impl OAuth {
         }
     }
 
-    /// RFC 6749 §2.3.1: each half is form-encoded first.
     fn basic_credentials(&self) -> Option<String> {
-        let halves = [
-            self.client_id.as_deref()?,
-            self.client_secret.as_ref()?.expose(),
-        ];
-        let encoded =
-            halves.map(|half| String::from_iter(form_urlencoded::byte_serialize(half.as_bytes())));
-        Some(STANDARD.encode(encoded.join(":")))
+        let (id, secret) = (self.client_id.as_ref()?, self.client_secret.as_ref()?);
+        Some(net::basic_credentials(id, secret.expose()))
     }
 
     async fn request_token(&self, exchange: &Exchange) -> Result<Token, Failure> {
