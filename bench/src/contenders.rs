@@ -1,6 +1,6 @@
 //! What is measured, and how each is started.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -35,6 +35,8 @@ pub struct Running {
 /// The echo server, and the binary under test.
 pub struct Stage {
     pub binary: PathBuf,
+    /// If set, the gateway and nginx run under callgrind, which writes to this file.
+    pub profile: Option<PathBuf>,
     own: PathBuf,
     echo_port: u16,
     _echo: Process,
@@ -49,6 +51,11 @@ fn on_path(name: &str) -> Vec<PathBuf> {
         .collect()
 }
 
+pub fn required(name: &str) -> Result<PathBuf> {
+    let found = on_path(name).into_iter().next();
+    found.with_context(|| format!("the benchmark needs `{name}`: install it"))
+}
+
 impl Contender {
     pub const OURS_HTTP: Self = Self::Ours {
         upstream: Upstream::Http,
@@ -59,11 +66,15 @@ impl Contender {
         audit: false,
     };
 
+    pub fn ours() -> impl Iterator<Item = Self> {
+        [Upstream::Http, Upstream::Stdio]
+            .into_iter()
+            .flat_map(|upstream| [false, true].map(|audit| Self::Ours { upstream, audit }))
+    }
+
     pub fn installed() -> Vec<Self> {
         let mut all = vec![Self::Direct, Self::Nginx];
-        for upstream in [Upstream::Http, Upstream::Stdio] {
-            all.extend([false, true].map(|audit| Self::Ours { upstream, audit }));
-        }
+        all.extend(Self::ours());
         // Two projects have this name. The Python one is a script.
         let is_script =
             |file: &PathBuf| std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(b"#!"));
@@ -124,10 +135,23 @@ impl Stage {
         .await?;
         Ok(Self {
             binary,
+            profile: None,
             own,
             echo_port,
             _echo,
         })
+    }
+
+    fn command(&self, program: &Path) -> Result<Command> {
+        let Some(profile) = &self.profile else {
+            return Ok(Command::new(program));
+        };
+        let mut command = Command::new(required("valgrind")?);
+        command
+            .arg("--tool=callgrind")
+            .arg(format!("--callgrind-out-file={}", profile.display()))
+            .arg(program);
+        Ok(command)
     }
 
     /// An entry of our `mcpServers`. The HTTP one refuses a request that has no OIDC token.
@@ -148,7 +172,7 @@ impl Stage {
             &config,
             json!({"mcpServers": servers, "gateway": {"agentId": KEY}}).to_string(),
         )?;
-        let mut command = Command::new(&self.binary);
+        let mut command = self.command(&self.binary)?;
         command
             .env_clear()
             .env("MCP_GATEWAY_STATE_DIR", files.path().join("state"));
@@ -214,17 +238,7 @@ impl Stage {
                     .await;
             }
             Contender::Nginx => {
-                std::fs::write(&config, self.nginx_config(port))?;
-                command = Command::new(
-                    on_path("nginx")
-                        .first()
-                        .context("nginx is the yardstick: install it")?,
-                );
-                command
-                    .arg("-p")
-                    .arg(files.path())
-                    .args(["-e", "stderr", "-c"])
-                    .arg(config);
+                command = self.nginx(&files, &format!("listen 127.0.0.1:{port};"))?
             }
             Contender::RustProxy(program, upstream) => {
                 let backend = match upstream {
@@ -283,24 +297,32 @@ impl Stage {
         })
     }
 
-    /// As fast as nginx goes: kept-alive connections on both sides, no log, and nothing on disk.
-    fn nginx_config(&self, port: u16) -> String {
+    /// In front of the echo server, with `listening` in its `server` block. It is as fast as nginx
+    /// goes: kept-alive connections on both sides, no log, and nothing on disk.
+    pub fn nginx(&self, files: &TempDir, listening: &str) -> Result<Command> {
         let echo_port = self.echo_port;
-        format!(
+        let config = format!(
             "daemon off; master_process off; pid nginx.pid; events {{}}
             http {{
                 access_log off; keepalive_requests 100000000;
                 client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path f; uwsgi_temp_path u; scgi_temp_path s;
                 upstream echo {{ server 127.0.0.1:{echo_port}; keepalive 64; keepalive_requests 100000000; }}
                 server {{
-                    listen 127.0.0.1:{port};
+                    {listening}
                     location / {{
                         proxy_pass http://echo; proxy_http_version 1.1; proxy_set_header Connection '';
                         proxy_max_temp_file_size 0; proxy_buffer_size 64k; proxy_buffers 32 64k;
                     }}
                 }}
             }}"
-        )
+        );
+        std::fs::write(files.path().join("nginx.conf"), config)?;
+        let mut command = self.command(&required("nginx")?)?;
+        command
+            .arg("-p")
+            .arg(files.path())
+            .args(["-e", "stderr", "-c", "nginx.conf"]);
+        Ok(command)
     }
 }
 

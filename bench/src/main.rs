@@ -5,8 +5,11 @@ mod contenders;
 mod echo;
 mod footprint;
 mod http;
+mod instructions;
 mod lookups;
+mod pace;
 mod process;
+mod relay;
 mod scaling;
 mod speed;
 
@@ -15,6 +18,15 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 
 use contenders::Stage;
+
+const PARTS: [&str; 6] = [
+    "pace",
+    "speed",
+    "instructions",
+    "footprint",
+    "scaling",
+    "lookups",
+];
 
 fn main() -> Result<()> {
     let args: Vec<_> = std::env::args()
@@ -28,20 +40,20 @@ fn main() -> Result<()> {
     match parts[..] {
         ["echo-stdio"] => return echo::over_stdio(),
         ["echo-http", port] => return runtime.block_on(echo::over_http(port.parse()?)),
-        [] => parts = vec!["speed", "footprint", "scaling", "lookups"],
+        [] => parts = PARTS.into(),
         _ => {}
     }
     runtime.block_on(async {
-        let stage = Stage::new().await?;
+        let mut stage = Stage::new().await?;
         for part in parts {
             match part {
+                "pace" => pace::run(&stage).await?,
+                "instructions" => instructions::run(&mut stage).await?,
                 "speed" => speed::run(&stage).await?,
                 "footprint" => footprint::run(&stage).await?,
                 "scaling" => scaling::run(&stage).await?,
                 "lookups" => lookups::run(&stage).await?,
-                other => bail!(
-                    "unknown part `{other}`: choose from speed, footprint, scaling and lookups"
-                ),
+                other => bail!("unknown part `{other}`: choose from {}", PARTS.join(", ")),
             }
         }
         Ok(())

@@ -54,6 +54,26 @@ impl Process {
         Ok(process)
     }
 
+    /// Lets it finish what it writes at its exit.
+    pub fn terminate(mut self) -> Result<()> {
+        Command::new("kill")
+            .arg(self.child.id().to_string())
+            .status()?;
+        self.child.wait()?;
+        Ok(())
+    }
+
+    /// Of the threads that it has now.
+    pub fn cpu_time(&self) -> Result<Duration> {
+        let mut total = Duration::ZERO;
+        for thread in std::fs::read_dir(format!("/proc/{}/task", self.child.id()))? {
+            let figures = std::fs::read_to_string(thread?.path().join("schedstat"))?;
+            let nanoseconds = figures.split(' ').next().context("no figures")?;
+            total += Duration::from_nanos(nanoseconds.parse()?);
+        }
+        Ok(total)
+    }
+
     /// A line of /proc/PID/status, in megabytes: `VmRSS` now, or `VmHWM` at its peak.
     pub fn memory(&self, field: &str) -> Result<f64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;

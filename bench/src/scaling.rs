@@ -32,6 +32,7 @@ async fn servers(stage: &Stage, count: usize) -> Result<Duration> {
         + running.process.context("no process")?.ready_after)
 }
 
+/// The gateway's own CPU time for a second listing, so that neither its start nor the server counts.
 async fn tools(stage: &Stage, count: usize) -> Result<Duration> {
     let mut server = stage.server(Upstream::Stdio);
     server["env"] = json!({"ECHO_TOOLS": count.to_string()});
@@ -39,11 +40,12 @@ async fn tools(stage: &Stage, count: usize) -> Result<Duration> {
         .step_by(2)
         .map(|number| format!("tool_{number}"))
         .collect();
-    list_all(
-        &stage.serve(json!({"echo": server}), false).await?.address,
-        count / 2,
-    )
-    .await
+    let running = stage.serve(json!({"echo": server}), false).await?;
+    let gateway = running.process.as_ref().context("no process")?;
+    list_all(&running.address, count / 2).await?;
+    let before = gateway.cpu_time()?;
+    list_all(&running.address, count / 2).await?;
+    Ok(gateway.cpu_time()?.saturating_sub(before))
 }
 
 async fn sessions(stage: &Stage, count: usize) -> Result<Duration> {
@@ -104,12 +106,10 @@ pub async fn run(stage: &Stage) -> Result<()> {
         servers(stage, count).await
     })
     .await?;
-    compare(
-        "List N tools on `/mcp`, half of them allowed",
-        1000,
-        async |count| tools(stage, count).await,
-    )
-    .await?;
+    for count in [1000, 10_000] {
+        let name = "List N tools on `/mcp`, half of them allowed (the gateway's CPU time)";
+        compare(name, count, async |count| tools(stage, count).await).await?;
+    }
     compare("Open N sessions and call in each", 500, async |count| {
         sessions(stage, count).await
     })

@@ -143,12 +143,12 @@ impl Results {
             (
                 "Calls/s over HTTP, to nginx",
                 rate(http) / rate(nginx),
-                "≥ 0.8",
+                "≥ 1",
             ),
             (
                 "Calls/s over stdio, to nginx",
                 rate(stdio) / rate(nginx),
-                "≥ 0.8",
+                "≥ 1.5",
             ),
             (
                 "Calls/s over stdio, to mcp-proxy (Rust)",
@@ -163,12 +163,12 @@ impl Results {
             (
                 "Calls/s over stdio with the audit log, to without",
                 audited(Upstream::Stdio) / rate(stdio),
-                "≥ 0.7",
+                "≥ 0.85",
             ),
             (
                 "Added p50, to what nginx adds",
                 added(|sample| sample.small_ms),
-                "≤ 1.5",
+                "≤ 1.2",
             ),
             (
                 "Added p50 for 1 MB, to what nginx adds",

@@ -1,27 +1,47 @@
 //! Opening a connection to an origin: directly or through a proxy, with or without TLS.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use http::header::{HOST, PROXY_AUTHORIZATION};
 use http::{HeaderValue, Uri};
-use hyper::client::conn::http1::{self, SendRequest};
+use hyper::client::conn::http1;
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
 use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
-use tokio_util::task::AbortOnDropHandle;
 use url::{Position, Url};
 
+use super::http1::Http1;
+use super::http2::Http2;
 use crate::rpc::Frame;
 
-/// Dropping it ends the connection, with whatever is still to be written.
-pub(super) struct Dialed {
-    pub sender: SendRequest<Frame>,
-    _task: AbortOnDropHandle<hyper::Result<()>>,
+const ALPN_HTTP2: &[u8] = b"h2";
+const ALPN_HTTP1: &[u8] = b"http/1.1";
+
+pub(super) enum Dialed {
+    Http1(Http1),
+    Http2(Arc<Http2>),
+}
+
+impl Dialed {
+    pub fn has_closed(&mut self) -> bool {
+        match self {
+            Self::Http1(own) => own.has_closed(),
+            Self::Http2(shared) => shared.has_closed(),
+        }
+    }
+}
+
+/// Why a request got no response.
+pub(super) struct Unanswered {
+    /// The request, if the server provably did nothing with it.
+    pub unseen: Option<Box<http::Request<Frame>>>,
+    pub error: hyper::Error,
 }
 
 pub struct Dialer {
@@ -45,7 +65,7 @@ impl Dialer {
     ) -> Result<Self> {
         let origin: Uri = url.origin().ascii_serialization().parse()?;
         let tls = match url.scheme() {
-            "https" => Some(super::tls::client_config(extra_roots)?.into()),
+            "https" => Some(connector(extra_roots)?),
             _ => None,
         };
         let proxy = proxies
@@ -66,6 +86,10 @@ impl Dialer {
             proxy,
             timeout,
         })
+    }
+
+    pub(super) fn is_secure(&self) -> bool {
+        self.tls.is_some()
     }
 
     /// Completes a request whose URI is only a path.
@@ -96,7 +120,7 @@ impl Dialer {
             None => open(&self.origin).await?,
         };
         match (&self.tls, &self.proxy) {
-            (None, _) => speak_http(stream).await,
+            (None, _) => Ok(Dialed::Http1(Http1::over(stream).await?)),
             (Some(tls), None) => self.secure(tls, stream).await,
             (Some(tls), Some(proxy)) => self.secure(tls, self.tunnel(proxy, stream).await?).await,
         }
@@ -108,7 +132,10 @@ impl Dialer {
             .connect(name, stream)
             .await
             .context("TLS failed (for a private CA, set `caCertFile` or SSL_CERT_FILE)")?;
-        speak_http(stream).await
+        Ok(match stream.get_ref().1.alpn_protocol() {
+            Some(ALPN_HTTP2) => Dialed::Http2(Http2::over(Box::new(stream)).await?),
+            _ => Dialed::Http1(Http1::over(stream).await?),
+        })
     }
 
     async fn tunnel(&self, proxy: &Intercept, stream: TcpStream) -> Result<impl Stream + use<>> {
@@ -163,10 +190,10 @@ async fn open(uri: &Uri) -> Result<TcpStream> {
     Ok(stream)
 }
 
-async fn speak_http(stream: impl Stream) -> Result<Dialed> {
-    let (sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
-    let _task = AbortOnDropHandle::new(tokio::spawn(connection));
-    Ok(Dialed { sender, _task })
+fn connector(extra_roots: Option<&Path>) -> Result<TlsConnector> {
+    let mut config = Arc::unwrap_or_clone(super::tls::client_config(extra_roots)?);
+    config.alpn_protocols = vec![ALPN_HTTP2.into(), ALPN_HTTP1.into()];
+    Ok(Arc::new(config).into())
 }
 
 #[cfg(test)]

@@ -3,6 +3,9 @@
 pub mod body;
 pub mod dial;
 pub mod fetch;
+mod http1;
+mod http2;
+mod idle;
 pub mod loopback;
 pub mod pool;
 pub mod tls;

@@ -1,32 +1,31 @@
-//! Kept-alive HTTP/1.1 connections to one origin.
+//! Kept-alive connections to one origin.
 //!
 //! hyper-util's pool is not used because it cannot say whether a failed request was written, and
 //! only an unwritten one may be sent again.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use hyper::body::Incoming;
 use parking_lot::Mutex;
+use tokio_util::task::AbortOnDropHandle;
 
-use super::dial::{Dialed, Dialer};
+use super::dial::{Dialed, Dialer, Unanswered};
+use super::http2::Http2;
+use super::idle::Idle;
 use crate::rpc::Frame;
 
-/// Under the five seconds after which Node.js and uvicorn close an idle connection. A request
-/// that crosses such a close would have to fail.
-const IDLE_LIMIT: Duration = Duration::from_secs(4);
+const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
+/// A spare that takes longer would have little of its life left.
+const SPARE_DIAL_LIMIT: Duration = Duration::from_secs(3);
 
-pub struct Pool {
+pub struct Pool(Arc<Origin>);
+
+struct Origin {
     dialer: Dialer,
-    idle: Arc<Mutex<Idle>>,
-}
-
-#[derive(Default)]
-struct Idle {
-    /// Oldest first.
-    connections: VecDeque<(Dialed, Instant)>,
-    swept: bool,
+    idle: Mutex<Idle>,
+    is_tended: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -36,109 +35,126 @@ pub enum SendError {
     Interrupted(hyper::Error),
 }
 
-/// Holds its connection until it is dropped, which is when the pool may use it again.
+/// Its body goes on arriving for as long as it is held.
 pub struct PooledResponse {
     pub head: http::response::Parts,
     pub body: Incoming,
-    _lease: Lease,
+    _lease: Option<Lease>,
 }
 
-struct Lease {
-    connection: Option<Dialed>,
-    idle: Arc<Mutex<Idle>>,
+enum Lease {
+    Http1 { _reader: AbortOnDropHandle<()> },
+    Http2 { _connection: Arc<Http2> },
 }
 
 impl Pool {
     pub fn new(dialer: Dialer) -> Self {
-        Self {
+        Self(Arc::new(Origin {
             dialer,
-            idle: Arc::default(),
-        }
+            idle: Mutex::new(Idle::new()),
+            is_tended: AtomicBool::new(false),
+        }))
     }
 
     pub async fn send(
         &self,
         mut request: http::Request<Frame>,
     ) -> Result<PooledResponse, SendError> {
-        self.dialer.address(&mut request);
+        let Origin { dialer, idle, .. } = &*self.0;
+        dialer.address(&mut request);
         loop {
-            let kept = self.take_idle();
-            let reused = kept.is_some();
+            let kept = idle.lock().take(Instant::now());
+            let is_reused = kept.is_some();
             let mut connection = match kept {
                 Some(connection) => connection,
-                None => Box::pin(self.dialer.dial())
+                None => Box::pin(dialer.dial())
                     .await
                     .map_err(SendError::Unreachable)?,
             };
-            match connection.sender.try_send_request(request).await {
+            let answered = match &mut connection {
+                Dialed::Http1(own) => own.send(request).await,
+                Dialed::Http2(shared) => Box::pin(shared.send(request)).await,
+            };
+            let Unanswered { unseen, error } = match answered {
                 Ok(response) => {
                     let (head, body) = response.into_parts();
-                    let _lease = Lease {
-                        connection: Some(connection),
-                        idle: self.idle.clone(),
-                    };
+                    let _lease = self.0.lend_until_read(connection);
                     return Ok(PooledResponse { head, body, _lease });
                 }
-                Err(mut error) => match error.take_message() {
-                    Some(unwritten) if reused => request = unwritten,
-                    Some(_) => return Err(SendError::Unreachable(error.into_error().into())),
-                    None => return Err(SendError::Interrupted(error.into_error())),
-                },
+                Err(unanswered) => unanswered,
+            };
+            idle.lock().forget(&connection);
+            match unseen {
+                Some(unseen) if is_reused => request = *unseen,
+                Some(_) => return Err(SendError::Unreachable(error.into())),
+                None => return Err(SendError::Interrupted(error)),
             }
         }
     }
-
-    fn take_idle(&self) -> Option<Dialed> {
-        let mut idle = self.idle.lock();
-        idle.expire();
-        // One that is not ready is closed, or still finishing its last response.
-        let newest = idle
-            .connections
-            .iter()
-            .rposition(|(connection, _)| connection.sender.is_ready())?;
-        idle.connections
-            .remove(newest)
-            .map(|(connection, _)| connection)
-    }
 }
 
-impl Idle {
-    fn expire(&mut self) {
-        while self
-            .connections
-            .front()
-            .is_some_and(|(_, since)| since.elapsed() > IDLE_LIMIT)
-        {
-            self.connections.pop_front();
+impl Origin {
+    /// Takes `connection` back as soon as it can carry another request.
+    fn lend_until_read(self: &Arc<Self>, connection: Dialed) -> Option<Lease> {
+        let lease = match connection {
+            Dialed::Http1(mut own) if !own.is_ready() => {
+                let origin = self.clone();
+                let _reader = AbortOnDropHandle::new(tokio::spawn(async move {
+                    own.finish_response().await;
+                    if own.is_ready() {
+                        origin.keep(Dialed::Http1(own));
+                    }
+                }));
+                return Some(Lease::Http1 { _reader });
+            }
+            // The whole response came with its head.
+            Dialed::Http1(_) => None,
+            Dialed::Http2(ref shared) => Some(Lease::Http2 {
+                _connection: shared.clone(),
+            }),
+        };
+        self.keep(connection);
+        lease
+    }
+
+    fn keep(self: &Arc<Self>, connection: Dialed) {
+        let mut idle = self.idle.lock();
+        idle.keep(connection, Instant::now());
+        // A plain connection is quick to open, and a simple server may serve only one at a time.
+        if !self.dialer.is_secure() {
+            idle.end_spares();
+        }
+        if !self.is_tended.swap(true, Ordering::Relaxed) {
+            tokio::spawn(tend(Arc::downgrade(self)));
+        }
+    }
+
+    async fn open_spare(&self) {
+        let began = Instant::now();
+        match tokio::time::timeout(SPARE_DIAL_LIMIT, self.dialer.dial()).await {
+            Ok(Ok(spare)) => self.idle.lock().keep_spare(spare, began),
+            // The next request finds out why, and has someone to tell.
+            _ => self.idle.lock().end_spares(),
         }
     }
 }
 
-impl Drop for Lease {
-    fn drop(&mut self) {
-        let Some(connection) = self
-            .connection
-            .take()
-            .filter(|kept| !kept.sender.is_closed())
-        else {
+async fn tend(origin: Weak<Origin>) {
+    loop {
+        tokio::time::sleep(SWEEP_INTERVAL).await;
+        let Some(origin) = origin.upgrade() else {
             return;
         };
-        let mut idle = self.idle.lock();
-        idle.connections.push_back((connection, Instant::now()));
-        if !std::mem::replace(&mut idle.swept, true) {
-            tokio::spawn(sweep(self.idle.clone()));
-        }
-    }
-}
-
-async fn sweep(idle: Arc<Mutex<Idle>>) {
-    loop {
-        tokio::time::sleep(IDLE_LIMIT / 4).await;
-        let mut idle = idle.lock();
-        idle.expire();
-        if idle.connections.is_empty() {
-            idle.swept = false;
-            return;
+        let wants_spare = {
+            let (mut idle, now) = (origin.idle.lock(), Instant::now());
+            idle.sweep(now);
+            if idle.is_dormant() {
+                return origin.is_tended.store(false, Ordering::Relaxed);
+            }
+            idle.wants_spare(now)
+        };
+        if wants_spare {
+            origin.open_spare().await;
         }
     }
 }

@@ -37,5 +37,5 @@ export async function certificate(...names) {
     "-out",
     file,
   ]);
-  return { file, key: readFileSync(keyFile, "utf8"), cert: readFileSync(file, "utf8") };
+  return { file, keyFile, key: readFileSync(keyFile, "utf8"), cert: readFileSync(file, "utf8") };
 }

@@ -1,0 +1,171 @@
+// Servers that speak nothing but HTTP/2.
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { constants, createSecureServer } from "node:http2";
+import { test } from "node:test";
+import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
+import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
+import { z } from "zod";
+import { connect } from "./support/client.mjs";
+import { count, countingHandler, runsOf } from "./support/counting-server.mjs";
+import { startGateway } from "./support/gateway.mjs";
+import { certificate } from "./support/http.mjs";
+
+const tls = await certificate("IP:127.0.0.1");
+
+/** Returns the gateway's entry for the server, and the server's connections so far. */
+async function inFrontOf(t, handler, { settings, fields } = {}) {
+  const server = createSecureServer({ ...tls, settings }, handler);
+  const sessions = [];
+  server.on("session", (session) => sessions.push(session.on("error", () => {})));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close());
+  const url = `https://127.0.0.1:${server.address().port}/mcp`;
+  const gateway = await startGateway(t, { mcpServers: { a: { type: "http", url, caCertFile: tls.file, ...fields } } });
+  return { entry: gateway.servers.a, sessions };
+}
+
+function sdkHandler() {
+  const transports = new Map();
+  return async (request, response) => {
+    const known = transports.get(request.headers["mcp-session-id"]);
+    if (known) return known.handleRequest(request, response);
+    const server = new McpServer({ name: "sdk", version: "1" });
+    server.registerTool("double", { inputSchema: { text: z.string() } }, async ({ text }, call) => {
+      const params = { progressToken: call._meta.progressToken, progress: 1 };
+      await call.sendNotification({ method: "notifications/progress", params });
+      return { content: [{ type: "text", text: text + text }] };
+    });
+    const transport = new StreamableHTTPServerTransport({
+      sessionIdGenerator: randomUUID,
+      onsessioninitialized: (id) => transports.set(id, transport),
+    });
+    await server.connect(transport);
+    await transport.handleRequest(request, response);
+  };
+}
+
+for (const maxConcurrentStreams of [100, 1]) {
+  test(`the SDK's server is reached beside its standing stream, with ${maxConcurrentStreams} at once`, async (t) => {
+    const { entry } = await inFrontOf(t, sdkHandler(), { settings: { maxConcurrentStreams } });
+    const client = await connect(entry);
+    t.after(() => client.close());
+    const [text, progress] = ["é".repeat(1_500_000), []];
+
+    const onprogress = (report) => progress.push(report.progress);
+    const result = await client.callTool({ name: "double", arguments: { text } }, undefined, { onprogress });
+
+    assert.ok(result.content[0].text === text + text);
+    assert.deepEqual(progress, [1]);
+  });
+}
+
+for (const [calls, limit, connections] of [
+  [32, 100, 1],
+  [33, 100, 2],
+  [4, 3, 2],
+]) {
+  test(`${calls} calls at once take ${connections} connection(s) if the server allows ${limit}`, async (t) => {
+    const { promise: allHaveCome, resolve } = Promise.withResolvers();
+    const carriers = [];
+    const handler = countingHandler((_, request) => {
+      if (carriers.push(request.stream.session) === calls) resolve();
+      return allHaveCome;
+    });
+    const { entry } = await inFrontOf(t, handler, { settings: { maxConcurrentStreams: limit } });
+
+    const runs = await Promise.all(Array.from({ length: calls }, (_, key) => runsOf(entry, key)));
+
+    assert.deepEqual(runs, Array(calls).fill(1));
+    assert.equal(new Set(carriers).size, connections);
+  });
+}
+
+test("a configured Host is the authority, and large headers come back", async (t) => {
+  let received;
+  const handler = countingHandler((_, request, response) => {
+    received = request.headers;
+    response.setHeader("x-large", "x".repeat(40_000));
+  });
+  const headers = { Host: "tenant.example", Authorization: "Bearer of-the-server" };
+  const { entry } = await inFrontOf(t, handler, { fields: { headers } });
+
+  assert.equal(await runsOf(entry, "key"), 1);
+  assert.deepEqual(
+    [received[":authority"], received[":path"], received.host, received.authorization],
+    ["tenant.example", "/mcp", undefined, headers.Authorization],
+  );
+});
+
+for (const [name, turnAway] of [
+  ["refuses", (stream) => stream.close(constants.NGHTTP2_REFUSED_STREAM)],
+  ["leaves out of its GOAWAY", (stream) => stream.session.goaway(constants.NGHTTP2_NO_ERROR, stream.id - 2)],
+]) {
+  test(`a call that the server ${name} is sent again`, async (t) => {
+    let toTurnAway = 0;
+    const counting = countingHandler();
+    const { entry, sessions } = await inFrontOf(t, (request, response) => {
+      if (toTurnAway === 0) return counting(request, response);
+      toTurnAway -= 1;
+      turnAway(request.on("error", () => {}).stream);
+    });
+    assert.equal(await runsOf(entry, "key"), 1);
+    toTurnAway = 1;
+
+    assert.equal(await runsOf(entry, "key"), 2);
+    assert.equal(toTurnAway, 0);
+    assert.ok(sessions.length > 1);
+  });
+}
+
+for (const [name, breakOff] of [
+  ["resets its stream", (stream) => stream.close(constants.NGHTTP2_INTERNAL_ERROR)],
+  ["ends the connection", (stream) => stream.session.destroy()],
+  ["ends the connection with an error", (stream) => stream.session.destroy(new Error("a crash"))],
+]) {
+  test(`a call is not sent again if the server runs it and ${name}`, async (t) => {
+    const handler = countingHandler(({ breaks }, request) => {
+      if (breaks) return new Promise(() => breakOff(request.on("error", () => {}).stream));
+    });
+    const { entry } = await inFrontOf(t, handler);
+
+    const { error } = await count(entry, { key: "key", breaks: true });
+
+    assert.match(error.message, /may have run the request/);
+    assert.equal(await runsOf(entry, "key"), 2);
+  });
+}
+
+test("a server that refuses every call gets an error, and no endless retries", async (t) => {
+  let refused;
+  const counting = countingHandler();
+  const { entry } = await inFrontOf(t, (request, response) => {
+    if (refused === undefined) return counting(request, response);
+    refused += 1;
+    request.on("error", () => {}).stream.close(constants.NGHTTP2_REFUSED_STREAM);
+  });
+  assert.equal(await runsOf(entry, "key"), 1);
+  refused = 0;
+
+  const { error } = await count(entry, { key: "key" });
+
+  assert.match(error.message, /cannot reach/);
+  assert.equal(refused, 2);
+});
+
+test("a call that times out ends its own stream only", async (t) => {
+  const streams = [];
+  const handler = countingHandler(({ stalls }, request) => {
+    streams.push({ session: request.stream.session, closed: once(request.stream, "close") });
+    if (stalls) return new Promise(() => {});
+  });
+  const { entry } = await inFrontOf(t, handler, { fields: { toolTimeout: "1s" } });
+
+  const { error } = await count(entry, { key: "key", stalls: true });
+  await streams[0].closed;
+
+  assert.match(error.message, /toolTimeout/);
+  assert.equal(await runsOf(entry, "key"), 2);
+  assert.ok(streams[0].session === streams[1].session);
+});
