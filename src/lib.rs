@@ -40,6 +40,8 @@ mod private_file;
 
 mod process_stat;
 
+mod timer;
+
 pub use cli::run;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

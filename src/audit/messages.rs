@@ -1,22 +1,28 @@
 //! `rpc-messages.jsonl`, in the shape that gh-aw reads.
 
 use std::borrow::Cow;
-use std::fmt::{self, Write};
+use std::fmt::Write;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use parking_lot::Mutex;
+use tokio::sync::SetOnce;
 
 use super::file::LogFile;
 use super::spool::CALL_RECORDS;
 use crate::rpc::{Json, Object};
 use crate::secret::redact;
 
+const REQUEST: &str = r#""event":"rpc_request","_schema":"rpc-message/v2","direction":"OUT""#;
+const RESPONSE: &str = r#""event":"rpc_response","_schema":"rpc-message/v2","direction":"IN""#;
+const PAYLOAD_UP_TO_ID: &str = r#""payload":{"jsonrpc":"2.0","id":"#;
+
 /// Larger `params`, results and errors are logged as a preview.
 const MAX_VALUE_BYTES: usize = 16 * 1024;
 const PREVIEW_BYTES: usize = 1024;
 /// A request's line waits this long for its answer's, so that a quick call costs one write.
 const REQUEST_DELAY: Duration = Duration::from_millis(10);
+const BUFFER_BYTES: usize = 32 * 1024;
 
 pub(super) struct Messages {
     file: Arc<LogFile>,
@@ -27,6 +33,51 @@ pub(super) struct Messages {
 struct Unwritten {
     lines: String,
     flush_is_due: bool,
+    /// Set once the lines are on the disk. `None` while no call waits for that.
+    awaited: Option<Arc<SetOnce<()>>>,
+    clock: Clock,
+}
+
+/// The time as text, which is written anew only when it has changed.
+#[derive(Default)]
+struct Clock {
+    milliseconds: u128,
+    text: String,
+}
+
+impl Clock {
+    fn now(&mut self) -> &str {
+        let now = SystemTime::now();
+        let milliseconds = now
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_millis();
+        if std::mem::replace(&mut self.milliseconds, milliseconds) != milliseconds {
+            self.text = humantime::format_rfc3339_millis(now).to_string();
+        }
+        &self.text
+    }
+}
+
+impl Unwritten {
+    /// `kind` and `rest` are JSON. Names of servers and callers need no escaping.
+    fn push_line(&mut self, kind: &str, server: &str, caller: Option<&str>, rest: &[&str]) {
+        let now = self.clock.now();
+        self.lines.extend([
+            r#"{"timestamp":""#,
+            now,
+            "\",",
+            kind,
+            r#","server_id":""#,
+            server,
+            "\",",
+        ]);
+        if let Some(caller) = caller {
+            self.lines.extend([r#""caller":""#, caller, "\","]);
+        }
+        self.lines.extend(rest.iter().copied());
+        self.lines.push_str("}\n");
+    }
 }
 
 /// An item that a guard kept from an agent. None of it may be the item's own text.
@@ -58,15 +109,23 @@ impl Messages {
         method: &str,
         params: &Json,
     ) {
-        let (method, params) = (Json::from(method), loggable(params, "name"));
-        let method = loggable(&method, "");
+        let (params, mut digits) = (loggable(params, "name"), itoa::Buffer::new());
+        let method: Cow<'_, str> = match method {
+            "tools/call" => r#""method":"tools/call","#.into(),
+            other => format!(r#""method":{},"#, loggable(&other.into(), "")).into(),
+        };
+        let rest = [
+            &method,
+            PAYLOAD_UP_TO_ID,
+            digits.format(id),
+            ",",
+            &method,
+            r#""params":"#,
+            &params,
+            "}",
+        ];
         let mut unwritten = self.unwritten.lock();
-        let _ = writeln!(
-            unwritten.lines,
-            r#"{{"timestamp":"{}","event":"rpc_request","_schema":"rpc-message/v2","direction":"OUT","server_id":"{server}",{}"method":{method},"payload":{{"jsonrpc":"2.0","id":{id},"method":{method},"params":{params}}}}}"#,
-            now(),
-            CallerMember(caller)
-        );
+        unwritten.push_line(REQUEST, server, caller, &rest);
         if !std::mem::replace(&mut unwritten.flush_is_due, true) {
             let messages = self.clone();
             tokio::spawn(async move {
@@ -78,19 +137,39 @@ impl Messages {
         }
     }
 
+    /// It is written by [`Self::written`] or [`Self::flush_now`].
     pub fn response(&self, server: &str, caller: Option<&str>, id: u64, body: &Result<Json, Json>) {
         let (key, value) = match body {
-            Ok(result) => ("result", loggable(result, "isError")),
-            Err(error) => ("error", loggable(error, "code")),
+            Ok(result) => (r#","result":"#, loggable(result, "isError")),
+            Err(error) => (r#","error":"#, loggable(error, "code")),
         };
-        let mut unwritten = self.unwritten.lock();
-        let _ = writeln!(
-            unwritten.lines,
-            r#"{{"timestamp":"{}","event":"rpc_response","_schema":"rpc-message/v2","direction":"IN","server_id":"{server}",{}"payload":{{"jsonrpc":"2.0","id":{id},"{key}":{value}}}}}"#,
-            now(),
-            CallerMember(caller)
-        );
-        self.flush(&mut unwritten);
+        let mut digits = itoa::Buffer::new();
+        let rest = [PAYLOAD_UP_TO_ID, digits.format(id), key, &value, "}"];
+        self.unwritten
+            .lock()
+            .push_line(RESPONSE, server, caller, &rest);
+    }
+
+    /// Waits for the lines so far, unless the disk is slow. Calls that end together share one write,
+    /// since its task runs after all that are ready now.
+    pub async fn written(self: &Arc<Self>) {
+        let begin = || {
+            let messages = self.clone();
+            tokio::spawn(async move {
+                let awaited = messages.unwritten.lock().awaited.take();
+                messages.flush_now();
+                CALL_RECORDS.written().await;
+                awaited.map(|awaited| awaited.set(()))
+            });
+            Arc::default()
+        };
+        let awaited = self
+            .unwritten
+            .lock()
+            .awaited
+            .get_or_insert_with(begin)
+            .clone();
+        awaited.wait().await;
     }
 
     /// Written with the call's response.
@@ -132,20 +211,11 @@ impl Messages {
 
     fn flush(&self, unwritten: &mut Unwritten) {
         if !unwritten.lines.is_empty() {
-            let (file, lines) = (self.file.clone(), std::mem::take(&mut unwritten.lines));
+            let (file, lines) = (self.file.clone(), unwritten.lines.clone());
+            unwritten.lines.clear();
+            unwritten.lines.shrink_to(BUFFER_BYTES);
             CALL_RECORDS.push(lines, move |lines| file.append(lines.as_bytes()));
         }
-    }
-}
-
-/// An identity needs no escaping.
-struct CallerMember<'call>(Option<&'call str>);
-
-impl fmt::Display for CallerMember<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.map_or(Ok(()), |caller| {
-            write!(formatter, r#""caller":"{caller}","#)
-        })
     }
 }
 

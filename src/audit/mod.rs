@@ -174,15 +174,15 @@ impl Audit {
 
     pub(crate) async fn finish(&self, record: Option<Record<'_>>, outcome: &Outcome) {
         if let Some(mut record) = record {
-            record.finish(outcome);
+            record.note(outcome);
             self.written().await;
         }
     }
 
     /// Lets a client that has its answer find it in the log, unless the disk is slow.
     pub(crate) async fn written(&self) {
-        if self.directory.is_some() {
-            Box::pin(spool::CALL_RECORDS.written()).await;
+        if let Some(directory) = &self.directory {
+            directory.messages.written().await;
         }
     }
 
@@ -197,6 +197,13 @@ impl Audit {
 
 impl Record<'_> {
     pub fn finish(&mut self, outcome: &Outcome) {
+        self.note(outcome);
+        if let Some(directory) = &self.audit.directory {
+            directory.messages.flush_now();
+        }
+    }
+
+    fn note(&mut self, outcome: &Outcome) {
         let Some(began) = self.began.take() else {
             return;
         };

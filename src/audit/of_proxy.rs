@@ -42,9 +42,6 @@ impl Audit {
                 took,
             });
         }
-        self.directory
-            .iter()
-            .for_each(|directory| directory.messages.flush_now());
         self.written().await;
     }
 

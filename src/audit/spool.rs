@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{OnceLock, mpsc};
 use std::time::Duration;
 
+use crate::timer;
+
 /// Past this, further writes are dropped and counted.
 const MAX_WAITING_BYTES: usize = 8 << 20;
 /// About what a write takes beside its text.
@@ -67,7 +69,7 @@ impl Spool {
         }
         let (done, is_done) = tokio::sync::oneshot::channel();
         self.run(move || _ = done.send(()));
-        if tokio::time::timeout(CALL_WAIT, is_done).await.is_err() {
+        if timer::timeout(CALL_WAIT, is_done).await.is_none() {
             self.is_behind.store(true, Ordering::Relaxed);
             self.run(|| self.is_behind.store(false, Ordering::Relaxed));
         }

@@ -78,7 +78,7 @@ impl Keys {
         let bare = without_bearer(whole);
         let matches = |key: &Secret| {
             let key = key.expose().as_bytes();
-            are_equal(key, whole) | are_equal(key, bare)
+            are_equal(key, whole) | (bare.len() < whole.len() && are_equal(key, bare))
         };
         // `rfold` rather than `find`, so that every key is compared.
         let found = self.holders.iter().rfold(None, |found, (key, caller)| {

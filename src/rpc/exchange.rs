@@ -36,10 +36,14 @@ impl<T> Exchange<T> {
 
     pub fn poll_step(&mut self, cx: &mut Context<'_>) -> Poll<Step<T>> {
         if let Some(call) = &mut self.call {
-            if let Poll::Ready(Some(event)) = self.events.poll_recv(cx) {
+            if let Some(event) = self.events.take_while_awake() {
                 return Poll::Ready(Step::Event(event));
             }
-            self.outcome = Some(std::task::ready!(call.as_mut().poll(cx)));
+            let Poll::Ready(outcome) = call.as_mut().poll(cx) else {
+                let event = std::task::ready!(self.events.poll_recv(cx));
+                return event.map_or(Poll::Pending, |event| Poll::Ready(Step::Event(event)));
+            };
+            self.outcome = Some(outcome);
             self.call = None;
         }
         match self.events.try_recv() {

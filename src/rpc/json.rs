@@ -2,15 +2,17 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 
 use bytestring::ByteString;
 use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::census::Census;
 use crate::secret::{REDACTED, Secret};
 
 /// Splitting an object takes several times the size of its smallest members.
-const MAX_MEMBERS: usize = 65_536;
+pub(super) const MAX_MEMBERS: usize = 65_536;
 
 /// The text of one valid JSON value. A clone or a member shares its buffer.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -28,6 +30,11 @@ impl Json {
         let text = text.into();
         let value: &RawValue = serde_json::from_str(&text)?;
         Ok(Self(text.slice_ref(value.get())))
+    }
+
+    /// `range` must hold a value that the scanner has read.
+    pub(super) fn part_of(text: &ByteString, range: Range<usize>) -> Self {
+        Self(text.slice(range))
     }
 
     pub fn list(items: impl IntoIterator<Item = Json>) -> Self {
@@ -66,9 +73,15 @@ impl Json {
     }
 
     pub fn string(&self) -> Option<Cow<'_, str>> {
-        let inner = self.text().strip_prefix('"')?.strip_suffix('"')?;
-        if inner.bytes().any(|byte| byte == b'\\') {
-            return self.decode::<String>().map(Cow::Owned);
+        Self::string_in(self.text())
+    }
+
+    /// The same, for the text of a value.
+    #[inline]
+    pub(super) fn string_in(value: &str) -> Option<Cow<'_, str>> {
+        let inner = value.strip_prefix('"')?.strip_suffix('"')?;
+        if has_escape(inner) {
+            return serde_json::from_str(value).ok().map(Cow::Owned);
         }
         Some(Cow::Borrowed(inner))
     }
@@ -198,6 +211,7 @@ impl Object {
     }
 
     /// The last member of that name, which is the one that most parsers keep.
+    #[inline]
     pub fn get(&self, name: &str) -> Option<&Json> {
         self.members
             .iter()
@@ -290,74 +304,22 @@ impl Object {
         self.iter().for_each(|(key, _)| _ = census.count(&key));
         census.ambiguous
     }
-
-    /// Takes out the members called `names` in one pass, and gives the first that is [ambiguous].
-    ///
-    /// [ambiguous]: Self::ambiguous
-    pub(super) fn take<'n, const N: usize>(
-        &mut self,
-        names: &[&'n str; N],
-    ) -> ([Option<Json>; N], Option<&'n str>) {
-        let (mut taken, mut census) = ([const { None }; N], Census::of(names));
-        self.original = None;
-        self.members.retain_mut(|(key, value)| {
-            let key = key.string().unwrap_or_default();
-            let Some(index) = census.count(&key) else {
-                return true;
-            };
-            if key == names[index] {
-                taken[index] = Some(std::mem::replace(value, Json::NULL));
-            }
-            false
-        });
-        (taken, census.ambiguous)
-    }
 }
 
-/// Counts an object's keys, to find the first of up to 64 `names` that is ambiguous.
-struct Census<'list, 'name> {
-    names: &'list [&'name str],
-    seen: u64,
-    ambiguous: Option<&'name str>,
-}
-
-impl<'list, 'name> Census<'list, 'name> {
-    fn of(names: &'list [&'name str]) -> Self {
-        Self {
-            names,
-            seen: 0,
-            ambiguous: None,
-        }
-    }
-
-    /// Gives the position of the name that some decoder takes `key` for.
-    fn count(&mut self, key: &str) -> Option<usize> {
-        let index = position_folded(key, self.names)?;
-        if self.seen & (1 << index) != 0 || key != self.names[index] {
-            self.ambiguous.get_or_insert(self.names[index]);
-        }
-        self.seen |= 1 << index;
-        Some(index)
-    }
-}
-
+#[inline]
 fn is_named(key: &Json, name: &str) -> bool {
     let quoted = key.text().as_bytes();
     // An escape only makes a key longer.
     match quoted.len().checked_sub(name.len() + 2) {
         None => false,
-        Some(0) if quoted[1..=name.len()] != *name.as_bytes() => false,
-        Some(_) => key.string().is_some_and(|key| key == name),
+        Some(0) => quoted[1..=name.len()] == *name.as_bytes() && !has_escape(name),
+        Some(_) => has_escape(key.text()) && key.string().is_some_and(|key| key == name),
     }
 }
 
-/// Go's decoder also takes the long s and the Kelvin sign for `s` and `k`.
-fn position_folded(key: &str, names: &[&str]) -> Option<usize> {
-    let key: Cow<'_, str> = match key.is_ascii() {
-        true => key.into(),
-        false => key.replace('\u{17f}', "s").replace('\u{212a}', "k").into(),
-    };
-    names.iter().position(|name| key.eq_ignore_ascii_case(name))
+#[inline]
+fn has_escape(text: &str) -> bool {
+    text.bytes().any(|byte| byte == b'\\')
 }
 
 struct Items<'text>(&'text ByteString, usize);

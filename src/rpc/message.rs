@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use bytes::Bytes;
 use bytestring::ByteString;
 
+use super::envelope::{Envelope, Params};
 use super::{Fault, Frame, Json, Object, code};
 
 #[derive(Clone, Debug)]
@@ -67,7 +68,6 @@ impl Malformed {
 
 /// Further messages in one batch from a server are dropped.
 const MAX_SERVER_BATCH: usize = 10_000;
-const ENVELOPE: [&str; 6] = ["jsonrpc", "id", "method", "params", "result", "error"];
 
 fn is_id(id: &Json) -> bool {
     id.text()
@@ -77,7 +77,7 @@ fn is_id(id: &Json) -> bool {
 impl Message {
     pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
         let text = ByteString::try_from(bytes).map_err(Malformed::unparsable)?;
-        match Object::parse(text.clone()) {
+        match Envelope::read(&text) {
             Some(envelope) => Self::from_envelope(envelope),
             None => match Json::new(text) {
                 Ok(value) if value.is_object() => {
@@ -110,21 +110,21 @@ impl Message {
         single.into_iter().chain(batch.into_iter().flatten())
     }
 
-    fn from_envelope(mut envelope: Object) -> Result<Self, Malformed> {
-        let ([version, id, method, params, result, error], ambiguous) = envelope.take(&ENVELOPE);
-        if let Some(name) = ambiguous {
+    fn from_envelope(envelope: Envelope) -> Result<Self, Malformed> {
+        let Envelope { id, unknown, .. } = envelope;
+        if let Some(name) = envelope.ambiguous {
             return Err(Malformed::invalid(
                 id,
                 &format!("`{name}` must appear once, in lower case"),
             ));
         }
-        let unknown = envelope;
-        if version.as_ref().and_then(Json::string).as_deref() != Some("2.0") {
+        if !envelope.is_version_2 {
             return Err(Malformed::invalid(id, "`jsonrpc` must be \"2.0\""));
         }
-        let Some(method) = method else {
+        let Some(method) = envelope.method else {
             // Some servers write both members, with the unused one null.
-            let body = match (result, error.filter(|error| *error != Json::NULL)) {
+            let error = envelope.error.filter(|error| *error != Json::NULL);
+            let body = match (envelope.result, error) {
                 (_, Some(error)) => Err(error),
                 (Some(result), None) => Ok(result),
                 (None, None) => return Err(Malformed::invalid(id, "`method` is missing")),
@@ -135,17 +135,22 @@ impl Message {
                 unknown,
             }));
         };
-        let Some(method) = method.string().map(|name| Cow::Owned(name.into_owned())) else {
-            return Err(Malformed::invalid(id, "`method` must be a string"));
+        let method = match method.string().as_deref() {
+            // The usual one is not copied, here or in its clones.
+            Some("tools/call") => Method::Borrowed("tools/call"),
+            Some(other) => Method::Owned(other.into()),
+            None => return Err(Malformed::invalid(id, "`method` must be a string")),
         };
-        let params = match params {
+        let params = match envelope.params {
             None => Object::new(),
-            Some(params) if params.is_object() => match params.object() {
-                Some(params) => params,
-                None => return Err(Malformed::invalid(id, "`params` has too many members")),
-            },
-            Some(params) if params.text().starts_with(['[', 'n']) => Object::opaque(params),
-            Some(_) => {
+            Some(Params::Object(params)) => params,
+            Some(Params::TooManyMembers) => {
+                return Err(Malformed::invalid(id, "`params` has too many members"));
+            }
+            Some(Params::Other(params)) if params.text().starts_with(['[', 'n']) => {
+                Object::opaque(params)
+            }
+            Some(Params::Other(_)) => {
                 return Err(Malformed::invalid(
                     id,
                     "`params` must be an object or an array",
@@ -222,6 +227,14 @@ impl Request {
         frame.push_str("{\"jsonrpc\":\"2.0\",\"id\":");
         frame.push(&self.id);
         encode_call(frame, &self.method, &self.params, &self.unknown);
+    }
+
+    /// With `number` for its id.
+    pub(crate) fn encode_as(&self, number: u64) -> Frame {
+        let mut frame = Frame::starting("{\"jsonrpc\":\"2.0\",\"id\":");
+        frame.push_str(itoa::Buffer::new().format(number));
+        encode_call(&mut frame, &self.method, &self.params, &self.unknown);
+        frame
     }
 
     pub(super) fn size(&self) -> usize {

@@ -1,5 +1,7 @@
 //! JSON-RPC as MCP uses it. Only the envelope is read; everything else stays the sender's bytes.
 
+mod census;
+mod envelope;
 mod event;
 mod exchange;
 mod fault;

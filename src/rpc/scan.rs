@@ -5,41 +5,58 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 /// Calls `each` with the key, quotes included, and the value of every member. `None` if `text` is
 /// not one valid object, or `each` gives up.
 pub(super) fn members(
     text: &str,
     mut each: impl FnMut(Range<usize>, Range<usize>) -> Option<()>,
 ) -> Option<()> {
+    object(text, |scanner, key| each(key, scanner.value()?))
+}
+
+/// Like [`members`], but `each` has to read the value itself.
+pub(super) fn object(
+    text: &str,
+    each: impl FnMut(&mut Scanner<'_>, Range<usize>) -> Option<()>,
+) -> Option<()> {
     let mut scanner = Scanner {
         bytes: text.as_bytes(),
         at: 0,
     };
-    scanner.expect(b'{')?;
-    if scanner.expect(b'}').is_none() {
-        loop {
-            let key = scanner.key()?;
-            scanner.peek()?;
-            let start = scanner.at;
-            scanner.value()?;
-            each(key, start..scanner.at)?;
-            if scanner.expect(b',').is_none() {
-                break scanner.expect(b'}')?;
-            }
-        }
-    }
+    scanner.object(each)?;
     scanner.peek().is_none().then_some(())
 }
 
-struct Scanner<'text> {
+pub(super) struct Scanner<'text> {
     bytes: &'text [u8],
     at: usize,
 }
 
 impl Scanner<'_> {
+    /// Calls `each` after every key, to read its value. Gives the whole object.
+    pub fn object(
+        &mut self,
+        mut each: impl FnMut(&mut Self, Range<usize>) -> Option<()>,
+    ) -> Option<Range<usize>> {
+        self.expect(b'{')?;
+        let start = self.at - 1;
+        if self.expect(b'}').is_none() {
+            loop {
+                let key = self.key()?;
+                each(self, key)?;
+                if self.expect(b',').is_none() {
+                    break self.expect(b'}')?;
+                }
+            }
+        }
+        Some(start..self.at)
+    }
+
     /// The next byte that is not white space.
     #[inline]
-    fn peek(&mut self) -> Option<u8> {
+    pub fn peek(&mut self) -> Option<u8> {
         loop {
             match *self.bytes.get(self.at)? {
                 b' ' | b'\t' | b'\n' | b'\r' => self.at += 1,
@@ -62,9 +79,11 @@ impl Scanner<'_> {
         self.expect(b':').map(|()| key)
     }
 
-    fn value(&mut self) -> Option<()> {
+    pub fn value(&mut self) -> Option<Range<usize>> {
+        self.peek()?;
+        let start = self.at;
         // The bracket that closes each container around the position.
-        let mut closers = Vec::new();
+        let mut closers = SmallVec::<[u8; 16]>::new();
         loop {
             let first = self.peek()?;
             match first {
@@ -87,7 +106,7 @@ impl Scanner<'_> {
             }
             loop {
                 let Some(&closer) = closers.last() else {
-                    return Some(());
+                    return Some(start..self.at);
                 };
                 if self.expect(b',').is_some() {
                     if closer == b'}' {

@@ -98,6 +98,7 @@ impl Client {
     }
 }
 
+/// It is boxed on its way down, or the future of each layer would hold two copies of it.
 #[derive(Clone, Debug)]
 pub struct Call {
     pub client: Arc<Client>,

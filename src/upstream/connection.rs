@@ -8,6 +8,7 @@ use tokio::sync::OnceCell;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
+use super::router::Registered;
 use super::wire::{Carrier, Outgoing, Wire, WireError};
 use super::{Call, Deadline, Expired};
 use crate::rpc::protocol::Era;
@@ -62,23 +63,26 @@ impl Connection {
     /// Sends one request as it is, in `era`, and waits for its answer.
     pub async fn exchange(
         &self,
-        mut call: Call,
+        call: &Call,
         era: Era,
         timeout: Option<Duration>,
     ) -> Result<Response, WireError> {
         let router = &self.wire.router;
         let deadline = timeout.map(|timeout| Deadline::new(Instant::now(), timeout, timeout));
-        call.deadline = deadline.clone().or(call.deadline);
-        let (number, answered) = router.register(&mut call, era);
+        let Registered {
+            number,
+            rewritten,
+            answered,
+        } = router.register(call, deadline.as_ref().or(call.deadline.as_ref()), era);
         let mut in_flight = InFlight {
             wire: &self.wire,
             number,
-            cancel: self.cancels(&call, era),
+            cancel: self.cancels(call, era),
             is_over: false,
         };
         let outgoing = Outgoing {
             number,
-            request: &call.request,
+            request: rewritten.as_deref().unwrap_or(&call.request),
             era,
             mirrored: &call.mirrored,
             is_opening: call.client.is_gateway
@@ -96,13 +100,11 @@ impl Connection {
         });
         let mut outcome = match &deadline {
             None => answering.await,
-            Some(deadline) => {
-                (Box::pin(deadline.within(answering)).await).map_err(|Expired(had)| {
-                    let fault = Fault::timed_out(&call.request.method, had, "toolTimeout");
-                    log::warn!("server `{}`: {fault}", router.upstream.name);
-                    fault
-                })?
-            }
+            Some(deadline) => deadline.within(answering).await.map_err(|Expired(had)| {
+                let fault = Fault::timed_out(&call.request.method, had, "toolTimeout");
+                log::warn!("server `{}`: {fault}", router.upstream.name);
+                fault
+            })?,
         };
         in_flight.is_over = true;
         if let Ok(Response {

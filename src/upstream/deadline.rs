@@ -6,6 +6,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
+use crate::timer;
+
 /// While a deadline is paused, it is looked at no more often than this.
 const SHORTEST_LOOK: Duration = Duration::from_millis(50);
 
@@ -54,21 +56,11 @@ impl Deadline {
         })))
     }
 
-    /// Drops `work` at the deadline, and does not begin it after that.
-    pub async fn within<T>(&self, work: impl Future<Output = T>) -> Result<T, Expired> {
-        self.next_look()?;
-        tokio::select! {
-            biased;
-            done = work => Ok(done),
-            expired = self.expiry() => Err(expired),
-        }
-    }
-
-    async fn expiry(&self) -> Expired {
+    /// Gives `work` up at the deadline, and does not begin it after that.
+    pub async fn within<T>(&self, mut work: impl Future<Output = T> + Unpin) -> Result<T, Expired> {
         loop {
-            match self.next_look() {
-                Ok(pause) => tokio::time::sleep(pause).await,
-                Err(expired) => return expired,
+            if let Some(done) = timer::timeout(self.next_look()?, &mut work).await {
+                return Ok(done);
             }
         }
     }
@@ -130,7 +122,7 @@ mod tests {
             meanwhile(&deadline).await;
             std::future::pending::<()>().await;
         };
-        assert!(deadline.within(endless).await.is_err());
+        assert!(deadline.within(Box::pin(endless)).await.is_err());
         began.elapsed().as_secs()
     }
 

@@ -169,7 +169,7 @@ async fn subscribe(
     bridge::add_request_meta(&mut call);
     let mut subscription = Exchange::start(|sink| async move {
         connection
-            .exchange(Call { sink, ..call }, Era::Stateless, None)
+            .exchange(&Call { sink, ..call }, Era::Stateless, None)
             .await
     });
     loop {

@@ -252,7 +252,7 @@ impl Greeter {
     ) -> Result<Response, WireError> {
         connection
             .exchange(
-                Call::quiet(Arc::clone(&self.gateway), request),
+                &Call::quiet(Arc::clone(&self.gateway), request),
                 era,
                 timeout,
             )

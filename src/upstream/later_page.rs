@@ -8,7 +8,7 @@ pub(super) fn is_asked_by(request: &Request) -> bool {
     request.method.ends_with("/list") && request.params.get("cursor").is_some()
 }
 
-pub(super) async fn get<F>(mut call: Call, send: impl Fn(Call) -> F) -> Outcome
+pub(super) async fn get<F>(mut call: Box<Call>, send: impl Fn(Box<Call>) -> F) -> Outcome
 where
     F: Future<Output = Outcome>,
 {

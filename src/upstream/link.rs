@@ -89,7 +89,8 @@ impl Link {
     }
 
     /// Gives the answer in the client's era. Its id is not yet the client's.
-    pub async fn call(self: &Arc<Self>, call: Call) -> Outcome {
+    pub async fn call(self: &Arc<Self>, call: impl Into<Box<Call>>) -> Outcome {
+        let call = call.into();
         if later_page::is_asked_by(&call.request) {
             return Box::pin(later_page::get(call, |call| bridge::call(self, call))).await;
         }
@@ -290,14 +291,14 @@ impl Link {
     }
 
     /// Sends `call` as it is, in `era`. It is sent again only if the server provably did not run it.
-    pub(super) async fn send(self: &Arc<Self>, call: Call, era: Era) -> Outcome {
+    pub(super) async fn send(self: &Arc<Self>, call: &Call, era: Era) -> Outcome {
         let upstream = &self.router.upstream;
         let timeout =
             (call.deadline.is_none() && !call.request.is_listen()).then_some(upstream.tool_timeout);
         let mut may_retry = true;
         loop {
             let connection = self.connection().await?;
-            match connection.exchange(call.clone(), era, timeout).await {
+            match connection.exchange(call, era, timeout).await {
                 Ok(response) => {
                     upstream.mark_running();
                     return Ok(response);
@@ -375,7 +376,7 @@ async fn keep_alive(link: Weak<Link>, connection: Weak<Connection>, interval: Du
             return;
         };
         let ping = Call::quiet(link.gateway.clone(), Request::new("ping", Object::new()));
-        if let Err(fault) = link.send(ping, Era::Handshake).await {
+        if let Err(fault) = link.send(&ping, Era::Handshake).await {
             log::warn!(
                 "server `{}`: a keep-alive ping failed: {fault}",
                 link.router.upstream.name

@@ -225,7 +225,7 @@ async fn supervise(usual: Arc<Link>, all: Arc<Links>) {
         let link = other.as_ref().unwrap_or(&usual);
         // Any answer, even an error, shows that the server is there.
         let ping = Call::quiet(link.gateway.clone(), Request::new("ping", Object::new()));
-        failures = match link.send(ping, Era::Handshake).await {
+        failures = match link.send(&ping, Era::Handshake).await {
             Ok(_) => 0,
             Err(_) => failures + 1,
         };

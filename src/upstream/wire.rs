@@ -62,7 +62,7 @@ impl From<WireError> for Fault {
     }
 }
 
-/// A request under the id that the router gave it.
+/// A request, and the number that stands for its id.
 pub(super) struct Outgoing<'call> {
     pub number: u64,
     pub request: &'call Request,
@@ -70,6 +70,12 @@ pub(super) struct Outgoing<'call> {
     pub mirrored: &'call HeaderMap,
     /// The gateway's own greeting or list, to which an error with a passing status is no answer.
     pub is_opening: bool,
+}
+
+impl Outgoing<'_> {
+    pub fn encode(&self) -> Frame {
+        self.request.encode_as(self.number)
+    }
 }
 
 impl Wire {
@@ -117,11 +123,7 @@ impl Wire {
     /// Sends a request. Where answers come on a shared stream the router gets this one, and the
     /// future ends only if the wire breaks.
     pub async fn request(self: &Arc<Self>, outgoing: Outgoing<'_>) -> Result<Response, WireError> {
-        let frame = || {
-            let mut frame = Frame::starting("");
-            outgoing.request.encode(&mut frame);
-            self.check_open().map(|()| frame)
-        };
+        let frame = || self.check_open().map(|()| outgoing.encode());
         let _posted = match &self.carrier {
             Carrier::Streamable(streamable) => return streamable.request(self, outgoing).await,
             Carrier::Sse(posts) => Box::pin(posts.post(frame()?)).await.map(|()| None)?,

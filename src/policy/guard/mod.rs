@@ -111,11 +111,12 @@ impl Guards {
         server: &str,
         agent: &AgentPolicy,
         link: &Arc<Link>,
-        call: Call,
+        call: impl Into<Box<Call>>,
     ) -> Outcome {
+        let call = call.into();
         match &self.0 {
             None => link.call(call).await,
-            Some(active) => Box::pin(active.call(server, agent, link, call)).await,
+            Some(active) => Box::pin(active.call(server, agent, link, *call)).await,
         }
     }
 

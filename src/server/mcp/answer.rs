@@ -1,5 +1,6 @@
 //! Answering a POST: with JSON if the answer comes first, and with a stream if anything else does.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use http::header::ACCEPT;
@@ -10,6 +11,7 @@ use super::session::Session;
 use super::stream::{HEARTBEAT, Live};
 use crate::rpc::protocol::Era;
 use crate::rpc::{Event, Exchange, FaultKind, Frame, Json, Outcome, Response, Sink, Step};
+use crate::timer;
 
 pub(super) struct Answer {
     pub json: Frame,
@@ -54,9 +56,7 @@ impl Drop for Answering {
 impl Answering {
     pub async fn into_reply(mut self, may_stream: bool) -> Reply {
         let first = match may_stream {
-            true => tokio::time::timeout(HEARTBEAT, self.exchange.step())
-                .await
-                .ok(),
+            true => timer::timeout(HEARTBEAT, pin!(self.exchange.step())).await,
             false => Some(self.exchange.step().await),
         };
         match first {

@@ -85,7 +85,7 @@ async fn serve(
                 sink: sink.clone(),
                 ..Call::quiet(visit.client_of(session), request)
             };
-            Answer::to(id, Era::Handshake, visit.call(session, call).await)
+            Answer::to(id, Era::Handshake, visit.call(session, call.into()).await)
         }
         Ok(_) => refuse(
             request.id,

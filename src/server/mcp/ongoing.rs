@@ -1,7 +1,6 @@
 //! A session's calls and streams in progress, each of which can be ended wherever it waits.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 

@@ -79,6 +79,6 @@ async fn greet_over(
         links,
         String::new(),
     );
-    let greeting = Box::pin(visit.call(Some(&session), call)).await?;
+    let greeting = Box::pin(visit.call(Some(&session), call.into())).await?;
     Ok((session, greeting))
 }

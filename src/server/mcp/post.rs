@@ -1,5 +1,7 @@
 //! A client's message, from its bytes to the reply.
 
+use std::pin::pin;
+
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 use hyper::body::Incoming;
@@ -14,6 +16,7 @@ use crate::net::body::{self, BodyError};
 use crate::rpc::lines::Outline;
 use crate::rpc::protocol::Era;
 use crate::rpc::{Exchange, Fault, FaultKind, Json, Message, Request, Response};
+use crate::timer;
 use crate::upstream::Call;
 
 /// How much of an oversized body is read past, so that its sender can be told why it failed.
@@ -21,10 +24,10 @@ const MAX_SKIPPED_BYTES: usize = 1 << 30;
 
 pub async fn post(visit: Visit, headers: &HeaderMap, mut body: Incoming) -> Reply {
     let patience = visit.service.client_timeout;
-    let bytes = match tokio::time::timeout(patience, read(&visit, headers, &mut body)).await {
-        Ok(Ok(bytes)) => bytes,
-        Ok(Err(refusal)) => return *refusal,
-        Err(_) => {
+    let bytes = match timer::timeout(patience, pin!(read(&visit, headers, &mut body))).await {
+        Some(Ok(bytes)) => bytes,
+        Some(Err(refusal)) => return *refusal,
+        None => {
             let message = format!(
                 "The body did not arrive within {patience:?}; raise `gateway.clientTimeout` to allow more"
             );
@@ -82,17 +85,17 @@ async fn answer(visit: Visit, headers: &HeaderMap, request: Request) -> Reply {
     } else {
         HeaderMap::new()
     };
+    let mut call = Box::new(Call {
+        mirrored,
+        ..Call::quiet(client, request)
+    });
     let (in_use, outlives_client) = (
         session.clone(),
-        era == Era::Handshake && !request.is_listen(),
+        era == Era::Handshake && !call.request.is_listen(),
     );
     let exchange = Exchange::start(|sink| async move {
-        let id = request.id.clone();
-        let call = Call {
-            sink: sink_if(may_stream, sink),
-            mirrored,
-            ..Call::quiet(client, request)
-        };
+        let id = call.request.id.clone();
+        call.sink = sink_if(may_stream, sink);
         Answer::to(id, era, visit.call(in_use.as_deref(), call).await)
     });
     Answering {

@@ -28,7 +28,7 @@ impl Visit {
     /// Never as a stream, which would have to begin before the status is known.
     pub(super) async fn list_for_prober(&self, session: Option<&Session>, call: Call) -> Reply {
         let id = call.request.id.clone();
-        match self.or_unready(&id, self.call(session, call)).await {
+        match self.or_unready(&id, self.call(session, call.into())).await {
             Ok(mut listed) => {
                 listed.id = id;
                 reply::rpc(StatusCode::OK, &listed)

@@ -88,7 +88,8 @@ impl Drop for Session {
     }
 }
 
-type Table = HashMap<String, Arc<Session>>;
+/// The gateway chooses the keys, so a quick hash is safe.
+type Table = foldhash::HashMap<String, Arc<Session>>;
 
 pub struct Sessions {
     table: Arc<Mutex<Table>>,

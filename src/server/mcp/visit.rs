@@ -54,7 +54,7 @@ impl Visit {
         session_id(all).map(find).transpose()
     }
 
-    pub(super) async fn call(&self, session: Option<&Session>, call: Call) -> Outcome {
+    pub(super) async fn call(&self, session: Option<&Session>, call: Box<Call>) -> Outcome {
         let method = &call.request.method;
         if call.client.era == Era::Stateless && era::is_handshake_only(method) {
             return Err(Fault::method_not_found(method));
@@ -85,7 +85,7 @@ impl Visit {
         outcome.flatten()
     }
 
-    async fn listen(&self, session: Option<&Session>, call: Call) -> Outcome {
+    async fn listen(&self, session: Option<&Session>, call: Box<Call>) -> Outcome {
         let McpService {
             capacity, closing, ..
         } = &*self.service;
@@ -100,9 +100,9 @@ impl Visit {
         }
     }
 
-    async fn route(&self, session: Option<&Session>, call: Call) -> Outcome {
+    async fn route(&self, session: Option<&Session>, call: Box<Call>) -> Outcome {
         let Endpoint::One(backend) = &self.endpoint else {
-            return Box::pin(unified::call(&self.requester, call)).await;
+            return Box::pin(unified::call(&self.requester, *call)).await;
         };
         let own = session.and_then(|session| session.links.first().cloned());
         let link = own.unwrap_or_else(|| self.requester.shared_link(backend));

@@ -50,7 +50,7 @@ pub(super) struct Requester {
 }
 
 impl Requester {
-    pub async fn call(&self, backend: &Backend, link: &Arc<Link>, mut call: Call) -> Outcome {
+    pub async fn call(&self, backend: &Backend, link: &Arc<Link>, mut call: Box<Call>) -> Outcome {
         let (method, tool) = (
             call.request.method.clone(),
             call.request.tool().map(String::from),
@@ -78,7 +78,7 @@ impl Requester {
         &self,
         backend: &Backend,
         link: &Arc<Link>,
-        mut call: Call,
+        mut call: Box<Call>,
         subject: Subject<'_>,
     ) -> Outcome {
         let (server, policy) = (subject.server, &self.caller.policy);
@@ -122,7 +122,7 @@ impl Requester {
         if call.request.is_listen() && call.client.era == Era::Stateless {
             gate.followed(link, self.identity());
             return Some(Passage::Answered(
-                self.listen_to_one(link, call.clone()).await,
+                Box::pin(self.listen_to_one(link, call.clone())).await,
             ));
         }
         Some(Box::pin(gate.check(link, call)).await)

@@ -21,7 +21,7 @@ impl Requester {
             Box::pin(async move {
                 let backend = requester.pipeline.backends.get(link.server());
                 let backend = backend.ok_or_else(|| Fault::denied("there is no such server"))?;
-                requester.call(backend, &link, call).await
+                requester.call(backend, &link, call.into()).await
             })
         })
     }

@@ -32,14 +32,14 @@ impl<'call> TimeLimit<'call> {
         }
     }
 
-    pub async fn within<T>(&self, work: impl Future<Output = T>) -> Result<T, Expired> {
+    pub async fn within<T>(&self, work: impl Future<Output = T> + Unpin) -> Result<T, Expired> {
         match &self.deadline {
             Some(deadline) => deadline.within(work).await,
             None => Ok(work.await),
         }
     }
 
-    pub async fn enforce(&self, work: impl Future<Output = Outcome>) -> Outcome {
+    pub async fn enforce(&self, work: impl Future<Output = Outcome> + Unpin) -> Outcome {
         let outcome = self.within(work).await;
         outcome.unwrap_or_else(|had| Err(self.explain(had)))
     }

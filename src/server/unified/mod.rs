@@ -96,7 +96,7 @@ fn patience(requester: &Requester) -> Duration {
 
 async fn forward(requester: &Requester, backend: &Backend, call: Call) -> Outcome {
     requester
-        .call(backend, &requester.shared_link(backend), call)
+        .call(backend, &requester.shared_link(backend), call.into())
         .await
 }
 

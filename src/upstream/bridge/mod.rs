@@ -15,19 +15,19 @@ pub(super) use to_stateless::add_request_meta;
 use super::wire::Carrier;
 use super::{Call, Client, Link};
 use crate::rpc::protocol::{self, Era, meta};
-use crate::rpc::{Fault, Message, Notification, Outcome};
+use crate::rpc::{Fault, Message, Notification, Outcome, Request};
 
-pub(super) async fn call(link: &Arc<Link>, call: Call) -> Outcome {
+pub(super) async fn call(link: &Arc<Link>, call: Box<Call>) -> Outcome {
     let connection = link.connection().await?;
     match call.client.era {
         Era::Handshake if session::concerns(&call.request.method) => {
-            Box::pin(session::call(link, &connection, call)).await
+            Box::pin(session::call(link, &connection, *call)).await
         }
         Era::Handshake if connection.greeting.is_some() => {
             drop(connection);
-            link.send(call, Era::Handshake).await
+            link.send(&call, Era::Handshake).await
         }
-        Era::Handshake => Box::pin(to_stateless::call(link, call)).await,
+        Era::Handshake => Box::pin(to_stateless::call(link, *call)).await,
         Era::Stateless => {
             let is_native = link.greeter.discovery(&connection).await?.is_some();
             // The probe may have been the end of it.
@@ -42,21 +42,22 @@ pub(super) async fn call(link: &Arc<Link>, call: Call) -> Outcome {
             }
             if is_native {
                 drop(connection);
-                return pass_stateless(link, call).await;
+                return pass_stateless(link, &call).await;
             }
-            Box::pin(to_handshake::call(link, &connection, call)).await
+            Box::pin(to_handshake::call(link, &connection, *call)).await
         }
     }
 }
 
-async fn pass_stateless(link: &Arc<Link>, call: Call) -> Outcome {
-    let (method, id) = (call.request.method.clone(), call.request.id.clone());
+async fn pass_stateless(link: &Arc<Link>, call: &Call) -> Outcome {
+    let Request { method, id, .. } = &call.request;
     let response = link.send(call, Era::Stateless).await?;
-    Ok(match &*method {
+    Ok(match &**method {
         "server/discover" => response
             .edit_result(|result| result.set("supportedVersions", protocol::supported_versions())),
-        "subscriptions/listen" => response
-            .edit_result(|result| result.edit_meta(|fields| fields.set(meta::SUBSCRIPTION, id))),
+        "subscriptions/listen" => response.edit_result(|result| {
+            result.edit_meta(|fields| fields.set(meta::SUBSCRIPTION, id.clone()))
+        }),
         _ => response,
     })
 }

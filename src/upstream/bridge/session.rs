@@ -58,7 +58,7 @@ async fn set_level(link: &Arc<Link>, connection: &Connection, mut call: Call) ->
     if link.router.owner.is_none() {
         call.request.params.set("level", for_everyone.name());
     }
-    link.send(call, Era::Handshake).await
+    link.send(&call, Era::Handshake).await
 }
 
 async fn change_subscription(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
@@ -78,7 +78,7 @@ async fn change_subscription(link: &Arc<Link>, connection: &Connection, call: Ca
         is_agreed: !subscribing,
     };
     let response = match connection.greeting {
-        Some(_) => link.send(call, Era::Handshake).await?,
+        Some(_) => link.send(&call, Era::Handshake).await?,
         None => {
             link.feed.renew(link).await;
             Response::ok(Json::EMPTY)

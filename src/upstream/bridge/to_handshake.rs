@@ -178,7 +178,7 @@ async fn start(link: &Arc<Link>, connection: &Connection, mut call: Call) -> Cal
     let link = link.clone();
     let exchange =
         Exchange::start(
-            |sink| async move { link.send(Call { sink, ..call }, Era::Handshake).await },
+            |sink| async move { link.send(&Call { sink, ..call }, Era::Handshake).await },
         );
     CallInProgress {
         exchange,

@@ -68,7 +68,7 @@ async fn send(link: &Arc<Link>, call: Call) -> Outcome {
         .tool()
         .filter(|_| link.router.upstream.is_http())
     else {
-        return link.send(call, Era::Stateless).await;
+        return link.send(&call, Era::Stateless).await;
     };
     let attempt = async || {
         let mut call = call.clone();
@@ -76,7 +76,7 @@ async fn send(link: &Arc<Link>, call: Call) -> Outcome {
         for mirror in link.catalog().await?.mirrors(&tool) {
             mirror.write(&call.request.params, &mut call.mirrored);
         }
-        link.send(call, Era::Stateless).await
+        link.send(&call, Era::Stateless).await
     };
     let response = attempt().await?;
     if response.error_code() != Some(code::HEADER_MISMATCH) {

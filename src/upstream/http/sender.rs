@@ -64,6 +64,8 @@ impl HttpClient {
             config.connect_timeout,
         )?;
         let mut headers = config.headers.clone();
+        // For what each request adds.
+        headers.reserve(12);
         headers
             .entry(USER_AGENT)
             .or_insert(HeaderValue::from_static(OUR_AGENT));
@@ -97,29 +99,31 @@ impl HttpSender {
         }
     }
 
-    /// Gives any response but a redirect or a 401. `add_headers` may run more than once.
+    /// The configured headers, with what `add` puts in.
+    pub(super) fn headers_with(&self, add: impl FnOnce(&mut HeaderMap)) -> HeaderMap {
+        let mut all = self.client.headers.clone();
+        add(&mut all);
+        all
+    }
+
+    /// Gives any response but a redirect or a 401. `contents` runs for each try, so the first needs no copy.
     pub(super) async fn send(
         &self,
         method: Method,
         target: &Target,
-        body: Frame,
-        add_headers: impl Fn(&mut HeaderMap),
+        contents: impl Fn() -> (HeaderMap, Frame),
     ) -> Result<PooledResponse, WireError> {
         let mut redirected = None;
         let mut redirects = 0;
         let mut renewed = false;
         loop {
             let target = redirected.as_ref().unwrap_or(target);
-            let mut request = http::Request::new(body.clone());
+            let (mut headers, body) = contents();
+            self.cookies.add_to(&mut headers, &target.url);
+            let mut request = http::Request::new(body);
             *request.method_mut() = method.clone();
             *request.uri_mut() = target.path.clone();
-            let headers = request.headers_mut();
-            headers.reserve(self.client.headers.len() + 8);
-            for (name, value) in &self.client.headers {
-                headers.append(name, value.clone());
-            }
-            add_headers(headers);
-            self.cookies.add_to(headers, &target.url);
+            *request.headers_mut() = headers;
             let authorization = self.authorize(&mut request, &target.url).await?;
             let response = self
                 .client
@@ -176,11 +180,10 @@ impl HttpSender {
     pub(super) async fn post_unanswered(
         &self,
         target: &Target,
-        frame: Frame,
-        add_headers: impl Fn(&mut HeaderMap),
+        contents: impl Fn() -> (HeaderMap, Frame),
         has_session: bool,
     ) -> Result<(), WireError> {
-        let response = self.send(Method::POST, target, frame, add_headers).await?;
+        let response = self.send(Method::POST, target, contents).await?;
         if response.head.status.is_success() {
             drain(response);
             return Ok(());

@@ -24,9 +24,8 @@ impl SsePosts {
     ) -> Result<Arc<Wire>, WireError> {
         let stream = &sender.client.target;
         let accept = |all: &mut http::HeaderMap| _ = all.insert(ACCEPT, headers::EVENT_STREAM);
-        let response = sender
-            .send(Method::GET, stream, Frame::default(), accept)
-            .await?;
+        let contents = || (sender.headers_with(accept), Frame::default());
+        let response = sender.send(Method::GET, stream, contents).await?;
         if !response.head.status.is_success() || !is_event_stream(&response) {
             return Err(Refusal::read(response).await.into_error(false));
         }
@@ -52,8 +51,9 @@ impl SsePosts {
 
     pub(in crate::upstream) async fn post(&self, frame: Frame) -> Result<(), WireError> {
         let json = |all: &mut http::HeaderMap| _ = all.insert(CONTENT_TYPE, headers::JSON);
+        let contents = || (self.sender.headers_with(json), frame.clone());
         self.sender
-            .post_unanswered(&self.target, frame, json, true)
+            .post_unanswered(&self.target, contents, true)
             .await
     }
 }

@@ -29,6 +29,8 @@ pub struct Streamable {
     sender: HttpSender,
     session: OnceLock<HeaderValue>,
     version: OnceLock<HeaderValue>,
+    /// Of every POST in the session, once the greeting has settled them.
+    settled_headers: OnceLock<HeaderMap>,
     get_stream: Mutex<GetStream>,
 }
 
@@ -46,6 +48,7 @@ impl Streamable {
             sender,
             session: OnceLock::new(),
             version: OnceLock::new(),
+            settled_headers: OnceLock::new(),
             get_stream: Mutex::default(),
         };
         let wire = Wire::new(Carrier::Streamable(streamable), router, released);
@@ -62,6 +65,7 @@ impl Streamable {
 
     pub fn agree_on(&self, version: &str) {
         let _ = self.version.set(headers::encode(version));
+        let _ = self.settled_headers.set(self.post_headers());
     }
 
     pub fn has_session(&self) -> bool {
@@ -79,30 +83,29 @@ impl Streamable {
         }
     }
 
+    /// In the handshake era.
+    fn post_headers(&self) -> HeaderMap {
+        self.settled_headers.get().cloned().unwrap_or_else(|| {
+            self.sender.headers_with(|all| {
+                add_media_types(all);
+                self.add_session(all);
+            })
+        })
+    }
+
     async fn end_session(&self) {
         if self.has_session() {
             let target = &self.sender.client.target;
-            let _ = self
-                .sender
-                .send(Method::DELETE, target, Frame::default(), |all| {
-                    self.add_session(all)
-                })
-                .await;
+            let headers = || self.sender.headers_with(|all| self.add_session(all));
+            let contents = || (headers(), Frame::default());
+            let _ = self.sender.send(Method::DELETE, target, contents).await;
         }
     }
 
     pub(in crate::upstream) async fn post(&self, frame: Frame) -> Result<(), WireError> {
-        let add_headers = |all: &mut HeaderMap| {
-            add_media_types(all);
-            self.add_session(all);
-        };
+        let contents = || (self.post_headers(), frame.clone());
         self.sender
-            .post_unanswered(
-                &self.sender.client.target,
-                frame,
-                add_headers,
-                self.has_session(),
-            )
+            .post_unanswered(&self.sender.client.target, contents, self.has_session())
             .await
     }
 
@@ -111,18 +114,19 @@ impl Streamable {
         wire: &Arc<Wire>,
         outgoing: Outgoing<'_>,
     ) -> Result<Response, WireError> {
-        let mut frame = Frame::starting("");
-        outgoing.request.encode(&mut frame);
-        let add_headers = |all: &mut HeaderMap| {
-            add_media_types(all);
-            match outgoing.era {
-                Era::Handshake => self.add_session(all),
-                Era::Stateless => add_mirrors(&outgoing, all),
-            }
+        let contents = || {
+            let headers = match outgoing.era {
+                Era::Handshake => self.post_headers(),
+                Era::Stateless => self.sender.headers_with(|all| {
+                    add_media_types(all);
+                    add_mirrors(&outgoing, all);
+                }),
+            };
+            (headers, outgoing.encode())
         };
         let mut response = self
             .sender
-            .send(Method::POST, &self.sender.client.target, frame, add_headers)
+            .send(Method::POST, &self.sender.client.target, contents)
             .await?;
         if !response.head.status.is_success() {
             return Box::pin(self.refused(wire, response, &outgoing)).await;
@@ -192,16 +196,10 @@ impl Streamable {
 
     /// `None` unless it too may be about the session.
     async fn refusal_of_a_ping(&self) -> Option<Refusal> {
-        let ping = Frame::starting(r#"{"jsonrpc":"2.0","id":"session-check","method":"ping"}"#);
-        let add_headers = |all: &mut HeaderMap| {
-            add_media_types(all);
-            self.add_session(all);
-        };
+        let ping = r#"{"jsonrpc":"2.0","id":"session-check","method":"ping"}"#;
+        let contents = || (self.post_headers(), Frame::starting(ping));
         let target = &self.sender.client.target;
-        let sent = self
-            .sender
-            .send(Method::POST, target, ping, add_headers)
-            .await;
+        let sent = self.sender.send(Method::POST, target, contents).await;
         let response = sent
             .ok()
             .filter(|it| it.head.status == StatusCode::BAD_REQUEST)?;
@@ -279,10 +277,8 @@ impl Streamable {
             }
         };
         let target = &self.sender.client.target;
-        let response = self
-            .sender
-            .send(Method::GET, target, Frame::default(), add_headers)
-            .await?;
+        let contents = || (self.sender.headers_with(add_headers), Frame::default());
+        let response = self.sender.send(Method::GET, target, contents).await?;
         if response.head.status.is_success() && is_event_stream(&response) {
             return Ok(EventReader::new(response, limit));
         }

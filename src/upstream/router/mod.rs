@@ -7,10 +7,11 @@ mod asks;
 mod incoming;
 mod muted;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -21,7 +22,7 @@ use super::state::UpstreamState;
 use super::{Call, Client, Deadline};
 use crate::credentials::Credential;
 use crate::rpc::protocol::{Era, meta};
-use crate::rpc::{Fault, Json, Outcome, Sink};
+use crate::rpc::{Fault, Json, Outcome, Request, Sink};
 
 /// How long a server may go on working on a call that was cancelled or timed out.
 const WIND_DOWN: Duration = Duration::from_secs(5);
@@ -38,6 +39,13 @@ pub(super) struct Router {
     pub credential: Option<Arc<dyn Credential>>,
     calls: Mutex<Calls>,
     asks: asks::OpenAsks,
+}
+
+pub(super) struct Registered {
+    pub number: u64,
+    /// The request with `number` for its progress token, if it has one and the link is shared.
+    pub rewritten: Option<Box<Request>>,
+    pub answered: oneshot::Receiver<Outcome>,
 }
 
 #[derive(Default)]
@@ -97,19 +105,27 @@ impl Router {
     }
 
     /// Numbers `call`'s request, and expects its answer until [`Self::forget`].
-    pub fn register(&self, call: &mut Call, era: Era) -> (u64, oneshot::Receiver<Outcome>) {
+    pub fn register(&self, call: &Call, deadline: Option<&Deadline>, era: Era) -> Registered {
         let mut calls = self.calls.lock();
         calls.last_number += 1;
-        let number = calls.last_number;
-        let request = &mut call.request;
-        let id = std::mem::replace(&mut request.id, number.into());
-        let progress_token = self.owner.is_none().then(|| {
-            request.params.edit_meta(|fields| {
-                // Queued notifications carry it, and may outlast the request.
-                let token = fields.get(meta::PROGRESS_TOKEN)?.detached();
-                fields.set(meta::PROGRESS_TOKEN, number);
-                Some(token)
-            })
+        let (number, request) = (calls.last_number, &call.request);
+        let renewable = deadline.filter(|it| it.is_renewable());
+        // Queued notifications carry it, and may outlast the request.
+        let clients_token = || {
+            Some(
+                request
+                    .params
+                    .get("_meta")?
+                    .get(meta::PROGRESS_TOKEN)?
+                    .detached(),
+            )
+        };
+        let progress_token = self.owner.is_none().then(clients_token).flatten();
+        let rewritten = progress_token.as_ref().map(|_| {
+            let mut own = Box::new(request.clone());
+            own.params
+                .edit_meta(|fields| fields.set(meta::PROGRESS_TOKEN, number));
+            own
         });
         let idle = [
             "initialize",
@@ -118,11 +134,12 @@ impl Router {
             "subscriptions/listen",
         ];
         let (answer, answered) = oneshot::channel();
-        let renewable = call.deadline.as_ref().filter(|it| it.is_renewable());
         let pending = Pending {
-            renewed_by: renewable
-                .and_then(|_| request.params.get("_meta")?.get(meta::PROGRESS_TOKEN)),
-            deadline: call.deadline.clone(),
+            renewed_by: renewable.and_then(|_| match rewritten {
+                Some(_) => Some(number.into()),
+                None => clients_token(),
+            }),
+            deadline: deadline.cloned(),
             asked_after: None,
             starts_task: request.params.get("task").is_some(),
             does_work: !request.method.ends_with("/list") && !idle.contains(&&*request.method),
@@ -130,14 +147,18 @@ impl Router {
                 number,
                 client: call.client.clone(),
                 sink: call.sink.clone(),
-                id,
-                progress_token: progress_token.flatten(),
+                id: request.id.clone(),
+                progress_token,
             },
             era,
             answer,
         };
         calls.pending.insert(number, pending);
-        (number, answered)
+        Registered {
+            number,
+            rewritten,
+            answered,
+        }
     }
 
     /// Stops expecting an answer, because the wire gave one or failed.
