@@ -20,6 +20,7 @@ pub enum Upstream {
 pub enum Contender {
     Direct,
     Nginx,
+    BareHyper,
     Ours { upstream: Upstream, audit: bool },
     RustProxy(PathBuf, Upstream),
     PythonProxy(PathBuf),
@@ -35,7 +36,7 @@ pub struct Running {
 /// The echo server, and the binary under test.
 pub struct Stage {
     pub binary: PathBuf,
-    /// If set, the gateway and nginx run under callgrind, which writes to this file.
+    /// If set, the gateway and the plain proxies run under callgrind, which writes to this file.
     pub profile: Option<PathBuf>,
     own: PathBuf,
     echo_port: u16,
@@ -73,7 +74,7 @@ impl Contender {
     }
 
     pub fn installed() -> Vec<Self> {
-        let mut all = vec![Self::Direct, Self::Nginx];
+        let mut all = vec![Self::Direct, Self::Nginx, Self::BareHyper];
         all.extend(Self::ours());
         // Two projects have this name. The Python one is a script.
         let is_script =
@@ -107,6 +108,7 @@ impl Contender {
         match self {
             Self::Direct => "No proxy".into(),
             Self::Nginx => "nginx, one worker".into(),
+            Self::BareHyper => "hyper alone".into(),
             Self::Ours {
                 upstream,
                 audit: false,
@@ -239,6 +241,10 @@ impl Stage {
             }
             Contender::Nginx => {
                 command = self.nginx(&files, &format!("listen 127.0.0.1:{port};"))?
+            }
+            Contender::BareHyper => {
+                command = self.command(&self.own)?;
+                command.args(["bare-proxy", &port_text, &self.echo_port.to_string()]);
             }
             Contender::RustProxy(program, upstream) => {
                 let backend = match upstream {

@@ -149,7 +149,7 @@ pub async fn over_http(port: u16) -> Result<()> {
 
 async fn converse(mut connection: Connection) -> Result<()> {
     // The head is padded to a fixed length, so that a large body need not be copied in behind it.
-    const HEAD_BYTES: usize = 112;
+    const HEAD_BYTES: usize = 120;
     let mut reply = Vec::new();
     loop {
         let request = connection.receive().await?;
@@ -162,17 +162,22 @@ async fn converse(mut connection: Connection) -> Result<()> {
         };
         let status = match request.head {
             head if head.starts_with("GET /token") => {
-                write!(reply, "{}", json!({"value": token()})).map(|()| 200)?
+                write!(reply, "{}", json!({"value": token()})).map(|()| "200 OK")?
             }
-            head if !head.starts_with("POST") => 405,
-            head if head.starts_with("POST /oidc") && !has_token() => 401,
-            _ => answer(request.body, &mut reply)
-                .map(|()| if reply.len() > HEAD_BYTES { 200 } else { 202 })?,
+            head if !head.starts_with("POST") => "405 Method Not Allowed",
+            head if head.starts_with("POST /oidc") && !has_token() => "401 Unauthorized",
+            _ => answer(request.body, &mut reply).map(|()| {
+                if reply.len() > HEAD_BYTES {
+                    "200 OK"
+                } else {
+                    "202 Accepted"
+                }
+            })?,
         };
         let length = reply.len() - HEAD_BYTES;
         write!(
             &mut reply[..HEAD_BYTES],
-            "HTTP/1.1 {status} -\r\ncontent-type: application/json\r\nmcp-session-id: 1\r\ncontent-length: {length}"
+            "HTTP/1.1 {status}\r\ncontent-type: application/json\r\nmcp-session-id: 1\r\ncontent-length: {length}"
         )?;
         reply[HEAD_BYTES - 4..HEAD_BYTES].copy_from_slice(b"\r\n\r\n");
         connection.send(&reply).await?;

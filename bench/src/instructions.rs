@@ -32,7 +32,10 @@ async fn count(stage: &mut Stage, contender: &Contender, calls: u64) -> Result<u
 pub async fn run(stage: &mut Stage) -> Result<()> {
     println!("| | Instructions for each call |\n|---|--:|");
     let [few, many] = CALLS;
-    for contender in [Contender::Nginx].into_iter().chain(Contender::ours()) {
+    for contender in [Contender::Nginx, Contender::BareHyper]
+        .into_iter()
+        .chain(Contender::ours())
+    {
         let baseline = count(stage, &contender, few).await?;
         let total = count(stage, &contender, many).await?;
         println!(

@@ -1,5 +1,6 @@
-//! The benchmark. It is also its own echo server, over HTTP and over stdio.
+//! The benchmark. It is also its own echo server, over HTTP and over stdio, and a bare proxy.
 
+mod bare_proxy;
 mod client;
 mod contenders;
 mod echo;
@@ -40,6 +41,9 @@ fn main() -> Result<()> {
     match parts[..] {
         ["echo-stdio"] => return echo::over_stdio(),
         ["echo-http", port] => return runtime.block_on(echo::over_http(port.parse()?)),
+        ["bare-proxy", port, to] => {
+            return runtime.block_on(bare_proxy::serve(port.parse()?, to.parse()?));
+        }
         [] => parts = PARTS.into(),
         _ => {}
     }
