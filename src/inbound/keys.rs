@@ -91,7 +91,11 @@ impl Keys {
 pub(super) fn authorization(headers: &HeaderMap) -> Result<&[u8], Rejection> {
     let mut values = headers.get_all(AUTHORIZATION).iter();
     let value = values.next().ok_or(Rejection::Missing)?.as_bytes();
-    if values.next().is_some() || value.iter().any(u8::is_ascii_control) {
+    // With no early exit, many bytes are tested at once.
+    let has_control = value
+        .iter()
+        .fold(false, |found, byte| found | byte.is_ascii_control());
+    if values.next().is_some() || has_control {
         return Err(Rejection::Malformed);
     }
     Ok(value)

@@ -2,29 +2,22 @@
 
 use std::borrow::Cow;
 
-/// Counts an object's keys, to find the first of up to 64 `names` that is ambiguous.
-pub(super) struct Census<'list, 'name> {
-    names: &'list [&'name str],
+/// Counts an object's keys, to find the first name that is ambiguous.
+#[derive(Default)]
+pub(super) struct Census<'name> {
     seen: u64,
     pub ambiguous: Option<&'name str>,
 }
 
-impl<'list, 'name> Census<'list, 'name> {
-    pub fn of(names: &'list [&'name str]) -> Self {
-        Self {
-            names,
-            seen: 0,
-            ambiguous: None,
-        }
-    }
-
-    /// Gives the position of the name that some decoder takes `key` for.
-    #[inline]
-    pub fn count(&mut self, key: &str) -> Option<usize> {
-        let exact = self.names.iter().position(|name| *name == key);
-        let index = exact.or_else(|| position_folded(key, self.names))?;
+impl<'name> Census<'name> {
+    /// Gives the position of the name that some decoder takes `key` for. `names` are up to 64, and
+    /// the same each time. It is inlined so that constant ones are compared without a call.
+    #[inline(always)]
+    pub fn count(&mut self, key: &str, names: &[&'name str]) -> Option<usize> {
+        let exact = names.iter().position(|name| *name == key);
+        let index = exact.or_else(|| position_folded(key, names))?;
         if self.seen & (1 << index) != 0 || exact.is_none() {
-            self.ambiguous.get_or_insert(self.names[index]);
+            self.ambiguous.get_or_insert(names[index]);
         }
         self.seen |= 1 << index;
         Some(index)

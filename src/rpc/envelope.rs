@@ -35,13 +35,13 @@ impl Envelope {
     /// `None` unless `text` is a valid object of no more members than the limit.
     pub fn read(text: &ByteString) -> Option<Self> {
         let part = |range: Range<usize>| Json::part_of(text, range);
-        let (mut envelope, mut census) = (Self::default(), Census::of(&NAMES));
+        let (mut envelope, mut census) = (Self::default(), Census::default());
         let mut count = 0;
         scan::object(text, |scanner, key| {
             count += 1;
             (count <= MAX_MEMBERS).then_some(())?;
             let name = Json::string_in(&text[key.clone()]).unwrap_or_default();
-            let is_known = census.count(&name).is_some();
+            let is_known = census.count(&name, &NAMES).is_some();
             if name == "params" {
                 envelope.params = Some(Params::read(text, scanner)?);
                 return Some(());

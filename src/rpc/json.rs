@@ -300,8 +300,9 @@ impl Object {
     /// The first of `names` that is repeated or spelt in another case. Servers differ in which
     /// copy they read, so the gateway could judge one and the server act on another.
     pub fn ambiguous<'n>(&self, names: &[&'n str]) -> Option<&'n str> {
-        let mut census = Census::of(names);
-        self.iter().for_each(|(key, _)| _ = census.count(&key));
+        let mut census = Census::default();
+        self.iter()
+            .for_each(|(key, _)| _ = census.count(&key, names));
         census.ambiguous
     }
 }

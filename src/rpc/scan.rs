@@ -79,18 +79,33 @@ impl Scanner<'_> {
         self.expect(b':').map(|()| key)
     }
 
+    #[inline]
     pub fn value(&mut self) -> Option<Range<usize>> {
-        self.peek()?;
-        let start = self.at;
+        let (first, start) = (self.peek()?, self.at);
+        match first {
+            b'{' | b'[' => self.container()?,
+            _ => self.scalar(first)?,
+        }
+        Some(start..self.at)
+    }
+
+    #[inline]
+    fn scalar(&mut self, first: u8) -> Option<()> {
+        match first {
+            b'"' => end_of_string(self.bytes, self.at + 1).map(|end| self.at = end),
+            b't' => self.word(b"true"),
+            b'f' => self.word(b"false"),
+            b'n' => self.word(b"null"),
+            _ => self.number(),
+        }
+    }
+
+    fn container(&mut self) -> Option<()> {
         // The bracket that closes each container around the position.
         let mut closers = SmallVec::<[u8; 16]>::new();
         loop {
             let first = self.peek()?;
             match first {
-                b'"' => self.at = end_of_string(self.bytes, self.at + 1)?,
-                b't' => self.word(b"true")?,
-                b'f' => self.word(b"false")?,
-                b'n' => self.word(b"null")?,
                 b'{' | b'[' => {
                     let closer = if first == b'{' { b'}' } else { b']' };
                     self.at += 1;
@@ -102,11 +117,11 @@ impl Scanner<'_> {
                         continue;
                     }
                 }
-                _ => self.number()?,
+                _ => self.scalar(first)?,
             }
             loop {
                 let Some(&closer) = closers.last() else {
-                    return Some(start..self.at);
+                    return Some(());
                 };
                 if self.expect(b',').is_some() {
                     if closer == b'}' {
