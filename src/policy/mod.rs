@@ -6,6 +6,6 @@ pub(crate) mod mounts;
 mod names;
 
 pub use breaker::Breaker;
-pub use guard::Guards;
 pub(crate) use guard::api;
+pub use guard::{Guards, Offline};
 pub use names::{Names, check_notification, check_unambiguous};

@@ -12,7 +12,6 @@ use super::judge::Fate;
 use super::sieve::{Sieve, any_stays, off_thread};
 use crate::rpc::protocol::meta;
 use crate::rpc::{Fault, Json, Object, Outcome, Response, code};
-use crate::upstream::Link;
 
 pub struct Filter<'call> {
     pub sieve: Sieve<'call>,
@@ -22,8 +21,6 @@ pub struct Filter<'call> {
     pub arguments: &'call Arguments,
     /// The members of each item that the agent asked for. Empty is all.
     pub fields: Vec<String>,
-    pub link: &'call Arc<Link>,
-    pub tool: &'call str,
 }
 
 /// The copies of a result's data that can be judged: its first text, and `structuredContent`.
@@ -73,11 +70,16 @@ impl Copies {
 }
 
 impl Filter<'_> {
-    pub async fn apply(self, response: Response) -> Outcome {
+    /// The tool's `definition` can cost a request, so it is awaited only if the reply needs it.
+    pub async fn apply(
+        self,
+        response: Response,
+        definition: impl Future<Output = Option<Json>>,
+    ) -> Outcome {
+        let schema = |which: &'static str| async move { definition.await?.get(which)?.decode() };
         let Some(result) = response.result() else {
-            let message = self
-                .gist(&response.error_message().unwrap_or_default())
-                .await;
+            let error = response.error_message().unwrap_or_default();
+            let message = self.gist(&error, schema("inputSchema")).await;
             let code = response.error_code().unwrap_or(code::INTERNAL_ERROR);
             return Ok(Response::failure(
                 Json::NULL,
@@ -95,49 +97,36 @@ impl Filter<'_> {
             rebuilt.set("_meta", Object::new().with(meta::SERVER_INFO, info));
         }
         if result.get("isError").is_some_and(Json::is_true) {
-            let gist = self.gist(&first_text(&result)).await;
+            let gist = self.gist(&first_text(&result), schema("inputSchema")).await;
             rebuilt.set("content", Json::list([text_part(&gist)]));
             return Ok(Response::ok(rebuilt.with("isError", json!(true))));
         }
-        self.with_passing_items(result, rebuilt)
+        let mut contract = Contract::new(self.arguments.texts(), self.fields.clone());
+        if result.get("structuredContent").is_some()
+            && let Some(schema) = schema("outputSchema").await
+        {
+            contract.require(&schema);
+        }
+        self.with_passing_items(result, rebuilt, contract.into())
             .await
             .map(Response::ok)
     }
 
-    /// `which` is `inputSchema` or `outputSchema`.
-    async fn schema(&self, which: &str) -> Option<Value> {
-        let catalog = self.link.catalog().await.ok()?;
-        catalog.definition(self.tool)?.get(which)?.decode()
-    }
-
-    async fn gist(&self, error: &str) -> String {
+    async fn gist(&self, error: &str, schema: impl Future<Output = Option<Value>>) -> String {
         if !errors::is_complaint(error) {
             return errors::digest(error);
         }
-        let known = [
-            self.arguments.to_json().decode(),
-            self.schema("inputSchema").await,
-        ];
+        let known = [self.arguments.to_json().decode(), schema.await];
         Vocabulary::of(known.iter().flatten()).retell(error)
-    }
-
-    async fn contract(&self, result: &Object) -> Contract {
-        let mut contract = Contract::new(self.arguments.texts(), self.fields.clone());
-        if result.get("structuredContent").is_some()
-            && let Some(schema) = self.schema("outputSchema").await
-        {
-            contract.require(&schema);
-        }
-        contract
     }
 
     async fn with_passing_items(
         &self,
         result: Object,
         mut rebuilt: Object,
+        contract: Arc<Contract>,
     ) -> Result<Object, Fault> {
         let (kind, bytes) = (self.kind, result.to_json().text().len());
-        let contract = Arc::new(self.contract(&result).await);
         let (copied, shared) = (result.clone(), contract.clone());
         let copies = off_thread(bytes, move || Copies::read(&copied, kind, &shared)).await;
         let copies = copies.ok_or_else(failed)?;

@@ -125,10 +125,9 @@ impl Source<'_> {
             is_single,
             arguments: &arguments,
             fields,
-            link: self.link,
-            tool: name,
         };
-        filter.apply(response).await
+        let definition = async { self.link.catalog().await.ok()?.definition(name).cloned() };
+        filter.apply(response, definition).await
     }
 
     async fn admit(&self, tool: &str, arguments: &Arguments) -> Result<(Target, Shape), Fault> {

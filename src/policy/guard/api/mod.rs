@@ -76,10 +76,25 @@ pub(crate) enum Asked<'request> {
     Graphql(Bytes),
 }
 
+/// Where an admitted request goes: to GitHub, or to a fuzz target's stand-in.
+pub(crate) trait Origin {
+    async fn get(&self, target: &str, sent: &HeaderMap) -> Result<Relayed>;
+    async fn graphql(&self, body: String, sent: &HeaderMap) -> Result<Relayed>;
+}
+
+impl Origin for Relay {
+    async fn get(&self, target: &str, sent: &HeaderMap) -> Result<Relayed> {
+        Relay::get(self, target, sent).await
+    }
+
+    async fn graphql(&self, body: String, sent: &HeaderMap) -> Result<Relayed> {
+        Relay::graphql(self, body, sent).await
+    }
+}
+
 /// One client's request.
 struct Visit<'call> {
     guard: &'call ApiGuard,
-    relay: &'call Relay,
     headers: &'call HeaderMap,
     judge: &'call Judge<'call>,
     recorder: &'call Recorder<'call>,
@@ -104,7 +119,7 @@ impl ApiGuard {
 
     pub async fn answer(
         &self,
-        relay: &Relay,
+        origin: &impl Origin,
         headers: &HeaderMap,
         asked: Asked<'_>,
     ) -> Result<Relayed, Refusal> {
@@ -126,14 +141,13 @@ impl ApiGuard {
         let recorder = Recorder::new(&self.audit, SERVER, name.into(), &self.api.host.web, false);
         let visit = Visit {
             guard: self,
-            relay,
             headers,
             judge: &judge,
             recorder: &recorder,
         };
         let answer = match asked {
-            Asked::Rest(route) => visit.rest(route).await,
-            Asked::Graphql(request) => visit.graphql(request).await,
+            Asked::Rest(route) => visit.rest(origin, route).await,
+            Asked::Graphql(request) => visit.graphql(origin, request).await,
         };
         if let Err(Refusal::Policy(reason)) = &answer {
             recorder.denial(&Fault::denied(reason), None);

@@ -5,7 +5,7 @@ use http::header::ACCEPT;
 use http::{HeaderMap, Response};
 use serde_json::Value;
 
-use super::{Refusal, Route, Visit, failed};
+use super::{Origin, Refusal, Route, Visit, failed};
 use crate::github::relay::{Relayed, buffered, whole};
 use crate::policy::guard::admission::Admission;
 use crate::policy::guard::arguments::Arguments;
@@ -27,9 +27,13 @@ struct Admitted {
 }
 
 impl Visit<'_> {
-    pub(super) async fn rest(&self, route: &Route) -> Result<Relayed, Refusal> {
+    pub(super) async fn rest(
+        &self,
+        origin: &impl Origin,
+        route: &Route,
+    ) -> Result<Relayed, Refusal> {
         let admitted = self.admit(route).await?;
-        let reply = self.relay.get(&route.target(), self.headers).await?;
+        let reply = origin.get(&route.target(), self.headers).await?;
         let kind = match admitted.shape {
             // GitHub's errors and redirects quote no item.
             Shape::One(kind) | Shape::Each(kind) if reply.status().is_success() => kind,

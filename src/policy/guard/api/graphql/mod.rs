@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 
 use self::query::{Lineage, MARK, Query, Site};
 use self::survey::{Position, Survey};
-use super::{Refusal, Visit, failed};
+use super::{Origin, Refusal, Visit, failed};
 use crate::github::relay::{Relayed, buffered, whole};
 use crate::policy::guard::admission::Admission;
 use crate::policy::guard::arguments::Arguments;
@@ -56,7 +56,11 @@ impl Sightings {
 }
 
 impl Visit<'_> {
-    pub(super) async fn graphql(&self, request: Bytes) -> Result<Relayed, Refusal> {
+    pub(super) async fn graphql(
+        &self,
+        origin: &impl Origin,
+        request: Bytes,
+    ) -> Result<Relayed, Refusal> {
         let reading = off_thread(request.len(), move || Query::read(&request));
         let query = Arc::new(reading.await.ok_or_else(failed)??);
         self.admit_searches(&query).await?;
@@ -64,7 +68,7 @@ impl Visit<'_> {
         loop {
             sends += 1;
             let body = query.body(|site| self.guard.sightings.probes_at(site));
-            let (head, body) = buffered(self.relay.graphql(body, self.headers).await?)
+            let (head, body) = buffered(origin.graphql(body, self.headers).await?)
                 .await?
                 .into_parts();
             let (text, shared) = (body.clone(), query.clone());
