@@ -121,3 +121,12 @@ async fn a_single_reply_with_no_item_in_it_is_refused() {
     assert_contains(&refusal, "2 part(s) of the reply could not be judged");
     assert_lacks(&refusal, "title-2.");
 }
+
+#[tokio::test]
+async fn a_quoted_diff_is_withheld_from_a_reply_to_a_review_comment_too() {
+    let comment = json!({"body": "b", "user": {"login": "owner"}, "author_association": "OWNER"});
+    let reply = merged(comment.clone(), json!({"diff_hunk": "title-2."}));
+    let data = json!({"comments": [merged(comment.clone(), json!({"replies": [reply]}))]});
+    let left = filtered("pull_request_read", "get_review_comments", json!({}), data).await;
+    assert_eq!(left["comments"][0]["replies"], json!([comment]));
+}

@@ -22,12 +22,15 @@ const OF_A_PARTS_CODE: [&str; 4] = ["name", "workflow_name", "head_branch", "lab
 
 pub fn apply(item: &mut Value, kind: Kind, loss: Loss, contract: &Contract) {
     let names: &[&str] = match (kind, loss) {
-        (Kind::Comment, _) => &["diff_hunk"],
         (Kind::RunPart, Loss::Code) => return everywhere(item, contract),
         (Kind::RunPart, Loss::Trigger) => &["workflow_name"],
-        (_, Loss::Code) => &OF_A_RUNS_CODE,
-        (_, Loss::Trigger) if item["name"] == item["display_title"] => &["display_title", "name"],
-        (_, Loss::Trigger) => &["display_title"],
+        (Kind::Run, Loss::Code) => &OF_A_RUNS_CODE,
+        (Kind::Run, Loss::Trigger) if item["name"] == item["display_title"] => {
+            &["display_title", "name"]
+        }
+        (Kind::Run, Loss::Trigger) => &["display_title"],
+        // A review comment can be read as another kind, as it is among `replies`.
+        _ => &["diff_hunk"],
     };
     withhold(item, names, contract);
 }
