@@ -53,7 +53,7 @@ fn enforce(restriction: Restriction, setting: &Entry, servers: &mut [Entry]) -> 
         return None;
     }
     let mut disable_if = |is_off: &dyn Fn(&str) -> bool| {
-        if servers.iter().any(|server| server.key.contains("${")) {
+        if has_variable_names(servers) {
             return None;
         }
         let off = servers.iter_mut().filter(|server| is_off(&server.key));
@@ -121,8 +121,14 @@ fn literal(node: &Node) -> Option<&str> {
     node.text().filter(|text| !text.contains('$'))
 }
 
+/// For the same reason, no rule can be matched against such a name.
+fn has_variable_names(servers: &[Entry]) -> bool {
+    servers.iter().any(|server| server.key.contains("${"))
+}
+
 fn may_name_mcp_tool(rule: &str) -> bool {
-    rule.starts_with("mcp") || rule.starts_with('*')
+    let before_star = rule.split_once('*').map(|(start, _)| start);
+    rule.starts_with("mcp") || before_star.is_some_and(|start| "mcp".starts_with(start))
 }
 
 /// `tools_of` gives the patterns of a server's tools that a rule denies.
@@ -136,7 +142,9 @@ fn exclude_by(
         return Some(Effect::HostOnly);
     }
     let mut names = rules.iter().map(|rule| without_arguments(rule));
-    if names.any(|name| name.contains('$') || name.len() > LONGEST_RULE) {
+    if names.any(|name| name.contains('$') || name.len() > LONGEST_RULE)
+        || has_variable_names(servers)
+    {
         return None;
     }
     for server in servers {

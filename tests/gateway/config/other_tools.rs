@@ -199,9 +199,24 @@ async fn a_files_own_limits_on_servers_and_tools_are_enforced() {
             json!({"permissions": {"deny": ["Bash(rm:*)", "mcp__a", "mcp__*__e*o"]}}),
             json!({"a": [], "b": ["env", "pid"]}),
         ),
+        (
+            json!({"permissions": {"deny": ["m*pid", "mc*a__e*"]}}),
+            json!({"a": [], "b": ["echo", "env"]}),
+        ),
     ] {
         config["mcpServers"] = json!({"a": upstream.config(), "b": upstream.config()});
         assert_eq!(sorted(offered(&config).await), expected, "{config}");
+    }
+}
+
+#[test]
+fn a_rule_on_tools_is_refused_if_a_variable_names_a_server() {
+    for mut config in [
+        json!({"permissions": {"deny": ["mcp__a__pid"]}}),
+        json!({"tools": {"exclude": ["mcp_a_pid"]}}),
+    ] {
+        config["mcpServers"] = json!({"${UNSET:-a}": {"container": "i"}});
+        assert_findings(findings(config.to_string()), &["cannot enforce"]);
     }
 }
 
