@@ -2,6 +2,8 @@
 
 #![no_main]
 
+mod fixed_randomness;
+
 use mcp_gateway::config::{Options, Source, load};
 
 /// What goes around the input, to take it past the first checks of each syntax.
@@ -18,6 +20,13 @@ const SURROUNDINGS: [(&str, &str); 8] = [
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [choice, text @ ..] = input else { return };
+    // The gateway would fetch what `customSchemas` names.
+    if String::from_utf8_lossy(text)
+        .to_lowercase()
+        .contains("schemas")
+    {
+        return;
+    }
     let (before, after) = SURROUNDINGS[usize::from(*choice) % SURROUNDINGS.len()];
     let source = Source {
         name: "config".into(),
