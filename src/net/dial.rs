@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -50,6 +51,23 @@ pub struct Dialer {
     tls: Option<TlsConnector>,
     proxy: Option<Intercept>,
     timeout: Duration,
+    offers_http2: AtomicBool,
+    server_chose_http2: AtomicBool,
+}
+
+/// HTTP/2 is offered again when it is dropped.
+pub(super) struct Withdrawal<'dialer>(&'dialer Dialer);
+
+impl Withdrawal<'_> {
+    pub fn make_lasting(self) {
+        std::mem::forget(self);
+    }
+}
+
+impl Drop for Withdrawal<'_> {
+    fn drop(&mut self) {
+        self.0.offers_http2.store(true, Ordering::Relaxed);
+    }
 }
 
 impl Dialer {
@@ -65,7 +83,7 @@ impl Dialer {
     ) -> Result<Self> {
         let origin: Uri = url.origin().ascii_serialization().parse()?;
         let tls = match url.scheme() {
-            "https" => Some(connector(extra_roots)?),
+            "https" => Some(super::tls::client_config(extra_roots)?.into()),
             _ => None,
         };
         let proxy = proxies
@@ -85,11 +103,25 @@ impl Dialer {
             tls,
             proxy,
             timeout,
+            offers_http2: AtomicBool::new(true),
+            server_chose_http2: AtomicBool::new(false),
         })
     }
 
     pub(super) fn is_secure(&self) -> bool {
         self.tls.is_some()
+    }
+
+    /// `None` if that would change nothing.
+    pub(super) fn withdraw_http2(&self) -> Option<Withdrawal<'_>> {
+        let was_spoken = self.server_chose_http2.load(Ordering::Relaxed)
+            && self.offers_http2.swap(false, Ordering::Relaxed);
+        was_spoken.then(|| Withdrawal(self))
+    }
+
+    /// Whether a new connection could be of the same protocol.
+    pub(super) fn offers(&self, connection: &Dialed) -> bool {
+        matches!(connection, Dialed::Http1(_)) || self.offers_http2.load(Ordering::Relaxed)
     }
 
     /// Completes a request whose URI is only a path.
@@ -128,14 +160,20 @@ impl Dialer {
 
     async fn secure(&self, tls: &TlsConnector, stream: impl Stream) -> Result<Dialed> {
         let name = ServerName::try_from(host(&self.origin).to_owned())?;
+        let protocols = match self.offers_http2.load(Ordering::Relaxed) {
+            true => vec![ALPN_HTTP2.into(), ALPN_HTTP1.into()],
+            false => vec![ALPN_HTTP1.into()],
+        };
         let stream = tls
+            .with_alpn(protocols)
             .connect(name, stream)
             .await
             .context("TLS failed (for a private CA, set `caCertFile` or SSL_CERT_FILE)")?;
-        Ok(match stream.get_ref().1.alpn_protocol() {
-            Some(ALPN_HTTP2) => Dialed::Http2(Http2::over(Box::new(stream)).await?),
-            _ => Dialed::Http1(Http1::over(stream).await?),
-        })
+        if stream.get_ref().1.alpn_protocol() != Some(ALPN_HTTP2) {
+            return Ok(Dialed::Http1(Http1::over(stream).await?));
+        }
+        self.server_chose_http2.store(true, Ordering::Relaxed);
+        Ok(Dialed::Http2(Http2::over(Box::new(stream)).await?))
     }
 
     async fn tunnel(&self, proxy: &Intercept, stream: TcpStream) -> Result<impl Stream + use<>> {
@@ -188,12 +226,6 @@ async fn open(uri: &Uri) -> Result<TcpStream> {
     let stream = TcpStream::connect((host(uri), port(uri))).await?;
     stream.set_nodelay(true)?;
     Ok(stream)
-}
-
-fn connector(extra_roots: Option<&Path>) -> Result<TlsConnector> {
-    let mut config = Arc::unwrap_or_clone(super::tls::client_config(extra_roots)?);
-    config.alpn_protocols = vec![ALPN_HTTP2.into(), ALPN_HTTP1.into()];
-    Ok(Arc::new(config).into())
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
+use tokio::task::coop::unconstrained;
 
 use super::dial::{Stream, Unanswered};
 use crate::rpc::Frame;
@@ -31,10 +32,10 @@ impl Http1 {
         &mut self,
         request: Request<Frame>,
     ) -> Result<Response<Incoming>, Unanswered> {
-        let mut response = pin!(self.sender.try_send_request(request));
+        let mut response = pin!(unconstrained(self.sender.try_send_request(request)));
         let answered = std::future::poll_fn(|cx| {
             self.drive(cx);
-            // Only the driver can settle it, so a wake-up from it would be one too many.
+            // Only the driver can settle it, and tokio's budget cannot hold it back, so it needs no wake-up.
             response
                 .as_mut()
                 .poll(&mut Context::from_waker(Waker::noop()))

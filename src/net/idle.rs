@@ -19,7 +19,7 @@ const LONGEST_PATIENCE: Duration = Duration::from_secs(60);
 
 /// A spare is opened this long before it is needed.
 const SPARE_LEAD: Duration = Duration::from_secs(1);
-const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
+pub(super) const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
 /// After the last response.
 const SPARES_END_AFTER: Duration = Duration::from_secs(300);
 
@@ -28,7 +28,7 @@ pub(super) struct Idle {
     kept: VecDeque<Kept>,
     /// A spare that is too old to use. It stays open only to show how patient the server is.
     witness: Option<Kept>,
-    /// How long the server has left a spare open.
+    /// How long the server has left a spare open. Nothing is assumed, so the first is only a witness.
     patience: Duration,
     spares_until: Option<Instant>,
     last_spare: Option<Instant>,
@@ -43,12 +43,10 @@ struct Kept {
 
 impl Kept {
     fn is_fresh_at(&self, when: Instant, patience: Duration) -> bool {
-        let limit = match (&self.connection, self.spare_age) {
-            (_, Some(_)) => limit_under(patience),
-            // Servers time the wait for a first request apart, so a spare says nothing about this one.
-            (Dialed::Http1(_), None) => USUAL_LIMIT,
-            (Dialed::Http2(_), None) => limit_under(patience).max(USUAL_LIMIT),
-        };
+        // Servers time the wait for a first request apart, so a spare says nothing about a used connection.
+        let limit = self
+            .spare_age
+            .map_or(USUAL_LIMIT, |_| limit_under(patience));
         when < self.since + limit
     }
 
@@ -80,7 +78,7 @@ impl Idle {
         Self {
             kept: VecDeque::new(),
             witness: None,
-            patience: USUAL_PATIENCE,
+            patience: Duration::ZERO,
             spares_until: None,
             last_spare: None,
         }
@@ -140,16 +138,23 @@ impl Idle {
         }
     }
 
-    pub fn wants_spare(&self, now: Instant) -> bool {
+    /// The caller must then dial one.
+    pub fn claim_spare(&mut self, now: Instant) -> bool {
         let lasts = |kept: &Kept| kept.is_usable_at(now + SPARE_LEAD, self.patience);
-        self.spares_until.is_some()
+        let is_due = self.spares_until.is_some()
             && (self.last_spare).is_none_or(|last| now >= last + SHORTEST_SPARE_INTERVAL)
-            && !self.kept.iter().any(lasts)
+            && !self.kept.iter().any(lasts);
+        if is_due {
+            self.last_spare = Some(now);
+        }
+        is_due
     }
 
     /// The server's clock may have run since the dial `began`.
     pub fn keep_spare(&mut self, connection: Dialed, began: Instant) {
-        self.last_spare = Some(began);
+        if self.spares_until.is_none() {
+            return;
+        }
         // In front, so that it stays unused while another will do.
         self.kept.push_front(Kept {
             connection,
@@ -173,6 +178,7 @@ mod tests {
     use tokio::io::DuplexStream;
 
     use super::super::http1::Http1;
+    use super::super::http2::Http2;
     use super::*;
 
     const STEP: Duration = Duration::from_millis(250);
@@ -188,7 +194,7 @@ mod tests {
         spares: usize,
         /// The times at which a request would have had to dial.
         cold: Vec<Duration>,
-        /// The ages of the spares that a request would have got, after the first 10 s.
+        /// The ages of the spares that a request would have got.
         ages: Vec<Duration>,
     }
 
@@ -203,11 +209,11 @@ mod tests {
             tokio::task::yield_now().await;
             idle.sweep(now);
             match (idle.kept.iter()).rfind(|kept| kept.is_usable_at(now, idle.patience)) {
-                Some(kept) if elapsed > 40 * STEP => silence.ages.push(now - kept.since),
+                Some(kept) if kept.spare_age.is_some() => silence.ages.push(now - kept.since),
                 Some(_) => {}
                 None => silence.cold.push(elapsed),
             }
-            if idle.wants_spare(now) {
+            if idle.claim_spare(now) {
                 let (spare, other_end) = connection().await;
                 idle.keep_spare(spare, now);
                 other_ends.push((other_end, now));
@@ -220,9 +226,10 @@ mod tests {
 
     #[tokio::test]
     async fn a_spare_is_ready_for_five_minutes_and_never_near_its_close() {
-        for (closes_after, oldest, most_spares) in [(5, 4, 110), (10, 5, 80), (1000, 30, 15)] {
+        for (closes_after, oldest, most_spares) in [(5, 4, 115), (10, 5, 85), (1000, 30, 17)] {
             let silence = silence_at_a_server_that_closes_after(closes_after).await;
-            assert!(silence.cold[0] >= SPARES_END_AFTER, "{closes_after}");
+            let is_excused = |time: &Duration| *time <= USUAL_PATIENCE || *time >= SPARES_END_AFTER;
+            assert!(silence.cold.iter().all(is_excused), "{closes_after}");
             assert!(silence.ages.iter().all(|age| age.as_secs() < oldest));
             assert!(silence.spares <= most_spares, "{}", silence.spares);
         }
@@ -230,8 +237,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_server_that_closes_sooner_than_usual_is_believed_and_not_pestered() {
-        let silence = silence_at_a_server_that_closes_after(2).await;
-        assert!(silence.ages.iter().all(|age| age.as_secs() < 1));
+        let silence = silence_at_a_server_that_closes_after(3).await;
+        assert!(silence.ages.iter().all(|age| age.as_secs() < 2));
         assert!(!silence.ages.is_empty() && silence.spares <= 150);
         assert!(silence_at_a_server_that_closes_after(0).await.spares <= 150);
     }
@@ -240,8 +247,12 @@ mod tests {
     async fn a_used_connection_gets_four_seconds_however_patient_the_server_is_with_spares() {
         let (mut idle, now) = (Idle::new(), Instant::now());
         idle.patience = LONGEST_PATIENCE;
-        idle.keep(connection().await.0, now);
-        assert!(idle.take(now + Duration::from_secs(4)).is_none());
-        assert!(idle.take(now + Duration::from_millis(3999)).is_some());
+        let (ours, _theirs) = tokio::io::duplex(1024);
+        let http2 = Dialed::Http2(Http2::over(Box::new(ours)).await.unwrap());
+        for used in [connection().await.0, http2] {
+            idle.keep(used, now);
+            assert!(idle.take(now + Duration::from_secs(4)).is_none());
+            assert!(idle.take(now + Duration::from_millis(3999)).is_some());
+        }
     }
 }

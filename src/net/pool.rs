@@ -13,12 +13,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::dial::{Dialed, Dialer, Unanswered};
 use super::http2::Http2;
-use super::idle::Idle;
+use super::idle::{Idle, SHORTEST_SPARE_INTERVAL};
 use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
-/// A spare that takes longer would have little of its life left.
-const SPARE_DIAL_LIMIT: Duration = Duration::from_secs(3);
 
 pub struct Pool(Arc<Origin>);
 
@@ -56,6 +54,18 @@ impl Pool {
         }))
     }
 
+    /// Runs `attempt` over HTTP/1.1, and stays with that if it succeeds. `None` if it fails, or if
+    /// the server has never chosen HTTP/2.
+    pub(crate) async fn retry_without_http2<T, E>(
+        &self,
+        attempt: impl Future<Output = Result<T, E>>,
+    ) -> Option<T> {
+        let withdrawal = self.0.dialer.withdraw_http2()?;
+        let done = attempt.await.ok()?;
+        withdrawal.make_lasting();
+        Some(done)
+    }
+
     pub async fn send(
         &self,
         mut request: http::Request<Frame>,
@@ -64,6 +74,7 @@ impl Pool {
         dialer.address(&mut request);
         loop {
             let kept = idle.lock().take(Instant::now());
+            let kept = kept.filter(|connection| dialer.offers(connection));
             let is_reused = kept.is_some();
             let mut connection = match kept {
                 Some(connection) => connection,
@@ -129,9 +140,9 @@ impl Origin {
         }
     }
 
-    async fn open_spare(&self) {
+    async fn open_spare(self: Arc<Self>) {
         let began = Instant::now();
-        match tokio::time::timeout(SPARE_DIAL_LIMIT, self.dialer.dial()).await {
+        match tokio::time::timeout(SHORTEST_SPARE_INTERVAL, self.dialer.dial()).await {
             Ok(Ok(spare)) => self.idle.lock().keep_spare(spare, began),
             // The next request finds out why, and has someone to tell.
             _ => self.idle.lock().end_spares(),
@@ -145,16 +156,13 @@ async fn tend(origin: Weak<Origin>) {
         let Some(origin) = origin.upgrade() else {
             return;
         };
-        let wants_spare = {
-            let (mut idle, now) = (origin.idle.lock(), Instant::now());
-            idle.sweep(now);
-            if idle.is_dormant() {
-                return origin.is_tended.store(false, Ordering::Relaxed);
-            }
-            idle.wants_spare(now)
-        };
-        if wants_spare {
-            origin.open_spare().await;
+        let (mut idle, now) = (origin.idle.lock(), Instant::now());
+        idle.sweep(now);
+        if idle.is_dormant() {
+            return origin.is_tended.store(false, Ordering::Relaxed);
+        }
+        if idle.claim_spare(now) {
+            tokio::spawn(origin.clone().open_spare());
         }
     }
 }

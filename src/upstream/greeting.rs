@@ -12,7 +12,7 @@ use ::http::StatusCode;
 
 use super::backoff::pause_after;
 use super::connection::Connection;
-use super::http::{Cookies, HttpSender, SsePosts, Streamable};
+use super::http::{Cookies, HttpClient, HttpSender, SsePosts, Streamable};
 use super::router::Router;
 use super::state::{Dialect, Reach};
 use super::wire::{Carrier, Wire, WireError};
@@ -70,7 +70,8 @@ impl Greeter {
                     self.router.credential.clone(),
                     self.cookies.clone(),
                 );
-                let greeted = tokio::time::timeout(timeout, self.open_http(sender)).await;
+                let greeted =
+                    tokio::time::timeout(timeout, self.open_either_version(client, &sender)).await;
                 if let Ok(Err(WireError::Unreachable(fault))) = &greeted {
                     upstream.mark_failed(fault);
                 }
@@ -81,7 +82,34 @@ impl Greeter {
         Ok(connection)
     }
 
-    async fn open_http(&self, sender: HttpSender) -> Result<(Connection, Dialect), WireError> {
+    /// Some servers choose HTTP/2 and then cannot serve it, as when they look for a `Host` header.
+    async fn open_either_version(
+        &self,
+        client: &HttpClient,
+        sender: &HttpSender,
+    ) -> Result<(Connection, Dialect), WireError> {
+        let upstream = &self.router.upstream;
+        let error = match self.open_http(sender).await {
+            Err(error) if upstream.dialect.get().is_none() => error,
+            greeted => return greeted,
+        };
+        if let WireError::Refused(_, fault) | WireError::Failed(fault) = &error
+            && fault.retry_after.is_none()
+            && let Some(greeted) = (client
+                .pool
+                .retry_without_http2(Box::pin(self.open_http(sender))))
+            .await
+        {
+            log::info!(
+                "server `{}` is reached over HTTP/1.1, since over HTTP/2 {fault}",
+                upstream.name
+            );
+            return Ok(greeted);
+        }
+        Err(error)
+    }
+
+    async fn open_http(&self, sender: &HttpSender) -> Result<(Connection, Dialect), WireError> {
         let known = self.router.upstream.dialect.get();
         let over_sse = async || {
             let wire = SsePosts::open(sender.clone(), self.router.clone()).await?;

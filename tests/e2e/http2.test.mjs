@@ -1,4 +1,4 @@
-// Servers that speak nothing but HTTP/2.
+// Servers that choose HTTP/2. Unless a test says so, they speak nothing else.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -15,8 +15,8 @@ import { certificate } from "./support/http.mjs";
 const tls = await certificate("IP:127.0.0.1");
 
 /** Returns the gateway's entry for the server, and the server's connections so far. */
-async function inFrontOf(t, handler, { settings, fields } = {}) {
-  const server = createSecureServer({ ...tls, settings }, handler);
+async function inFrontOf(t, handler, { fields, ...options } = {}) {
+  const server = createSecureServer({ ...tls, ...options }, handler);
   const sessions = [];
   server.on("session", (session) => sessions.push(session.on("error", () => {})));
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -168,4 +168,33 @@ test("a call that times out ends its own stream only", async (t) => {
   assert.match(error.message, /toolTimeout/);
   assert.equal(await runsOf(entry, "key"), 2);
   assert.ok(streams[0].session === streams[1].session);
+});
+
+for (const [name, overHttp2, version] of [
+  ["serves both", undefined, "2.0"],
+  ["needs a Host header", (_, response) => response.writeHead(403).end("Invalid Host header"), "1.1"],
+  ["requires HTTP/1.1", ({ stream }) => stream.close(constants.NGHTTP2_HTTP_1_1_REQUIRED), "1.1"],
+]) {
+  test(`a server that offers both versions and ${name} is reached over HTTP/${version}`, async (t) => {
+    const versions = [];
+    const counting = countingHandler((_, request) => versions.push(request.httpVersion));
+    const handler = (request, response) =>
+      ((request.httpVersion === "2.0" && overHttp2) || counting)(
+        request.on("error", () => {}),
+        response,
+      );
+    const { entry } = await inFrontOf(t, handler, { allowHTTP1: true });
+
+    assert.deepEqual([await runsOf(entry, "key"), await runsOf(entry, "key")], [1, 2]);
+    assert.deepEqual(versions, [version, version]);
+  });
+}
+
+test("a server that is not up yet is still offered HTTP/2 afterwards", async (t) => {
+  let failures = 2;
+  const counting = countingHandler();
+  const handler = (request, response) => (failures-- > 0 ? response.writeHead(503).end() : counting(request, response));
+  const { entry } = await inFrontOf(t, handler);
+
+  assert.equal(await runsOf(entry, "key"), 1);
 });

@@ -63,6 +63,16 @@ async function abrupt(t) {
   return { port: front.address().port };
 }
 
+async function impatient(t) {
+  const { server, port } = await node(t, true);
+  server.on("secureConnection", (socket) => {
+    const timer = setTimeout(() => socket.destroy(), 3000).unref();
+    server.on("request", (request) => request.socket === socket && clearTimeout(timer));
+  });
+  server.setMaxListeners(0);
+  return { port };
+}
+
 const entry = (secure, port) => ({
   type: "http",
   url: `${secure ? "https" : "http"}://127.0.0.1:${port}/mcp`,
@@ -76,6 +86,7 @@ describe("idle connections", { concurrency: true }, () => {
     ["uvicorn", uvicorn, false],
     ["uvicorn over TLS", uvicorn, true],
     ["HTTP/2 behind a balancer", abrupt, true],
+    ["Node over TLS that waits 3 s for a first request", impatient, true],
   ]) {
     test(`no call fails or runs twice at the edge of the idle close of ${name}`, async (t) => {
       const port = await atADistance(t, (await start(t, secure)).port);
@@ -96,28 +107,30 @@ describe("idle connections", { concurrency: true }, () => {
     });
   }
 
-  /** Makes a call, waits until its connection has closed, and makes another. */
-  async function callAfterTheClose(t, secure) {
+  /** Makes a call, waits until its connection has closed and `wanted` others have opened, and makes another. */
+  async function callAfterTheClose(t, secure, wanted) {
     const [opened, used] = [[], []];
     const handler = countingHandler((_, request) => used.push(request.socket));
     const { server, port } = await node(t, secure, handler);
-    server.on(secure ? "secureConnection" : "connection", (socket) => opened.push(socket));
+    const opening = secure ? "secureConnection" : "connection";
+    server.on(opening, (socket) => opened.push(socket));
     const gateway = await startGateway(t, { mcpServers: { a: entry(secure, port) } });
     assert.equal(await runsOf(gateway.servers.a, "key"), 1);
     const openedForTheFirst = opened.length;
     await once(used[0], "close");
+    while (opened.length < openedForTheFirst + wanted) await once(server, opening);
     const spares = opened.slice(openedForTheFirst);
     assert.equal(await runsOf(gateway.servers.a, "key"), 2);
     return { spares, connection: used[1] };
   }
 
   test("a call after a pause finds a TLS connection ready", async (t) => {
-    const { spares, connection } = await callAfterTheClose(t, true);
-    assert.equal(spares.length, 1);
-    assert.ok(connection === spares[0]);
+    const { spares, connection } = await callAfterTheClose(t, true, 2);
+    // The first only shows that the server leaves spares open.
+    assert.ok(connection === spares[1]);
   });
 
   test("a plain server gets no connection without a request", async (t) => {
-    assert.equal((await callAfterTheClose(t, false)).spares.length, 0);
+    assert.equal((await callAfterTheClose(t, false, 0)).spares.length, 0);
   });
 });

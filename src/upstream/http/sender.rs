@@ -25,7 +25,7 @@ const OUR_AGENT: &str = concat!("mcp-gateway/", env!("CARGO_PKG_VERSION"));
 pub struct HttpClient {
     pub(super) target: Target,
     headers: HeaderMap,
-    pool: Pool,
+    pub(in crate::upstream) pool: Pool,
 }
 
 /// A URL on the server's origin.
