@@ -80,10 +80,13 @@ async fn run(calls: u64, seed: u64) {
     })
     .await;
     // A leak raises the floor, whatever the peaks of the faults do.
-    let [_, middle, last] = [0, 1, 2].map(|third| {
-        let samples = &heap[third * heap.len() / 3..(third + 1) * heap.len() / 3];
-        *samples.iter().min().unwrap()
-    });
+    let floors = |parts: usize| -> Vec<u64> {
+        let part = |index| &heap[index * heap.len() / parts..(index + 1) * heap.len() / parts];
+        (0..parts)
+            .map(|index| *part(index).iter().min().unwrap())
+            .collect()
+    };
+    let (middle, last, twelfths) = (floors(3)[1], floors(3)[2], floors(12));
     let peak = gateway.memory("VmHWM");
     let (outcomes, seen) = (tally.outcomes.lock().clone(), world.seen.lock().clone());
     let (answered, failed) = (
@@ -96,6 +99,7 @@ async fn run(calls: u64, seed: u64) {
          {} processes started, {} tokens issued, {seen:?}\n\
          the slowest call took {:.0?}\n\
          least heap {middle} KiB in the middle third, {last} KiB in the last; peak RSS {peak} KiB\n\
+         least heap in each twelfth: {twelfths:?}\n\
          descriptors {descriptors_before} before, {} after\n{:#?}",
         tally.calls(),
         outcomes.vanished,
