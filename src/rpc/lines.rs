@@ -1,6 +1,7 @@
 //! Splitting a byte stream into lines of bounded size.
 
 use bytes::{Bytes, BytesMut};
+use serde_json::value::RawValue;
 
 /// Enough of a message's outer level to hold its id.
 const MAX_OUTLINE_BYTES: usize = 4096;
@@ -82,8 +83,8 @@ impl Lines {
     }
 }
 
-/// A message with its nested values emptied and its long strings cut. That still tells which call
-/// it answers when the message itself cannot be carried.
+/// A message with its nested values and its long or broken strings emptied. That still tells which
+/// call it answers when the message itself cannot be carried.
 pub fn outline(message: &[u8]) -> Bytes {
     let mut outline = Outline::default();
     outline.read(message);
@@ -94,7 +95,7 @@ pub fn outline(message: &[u8]) -> Bytes {
 pub struct Outline {
     text: Vec<u8>,
     depth: usize,
-    /// The length so far of the string being read.
+    /// Where in `text` the string being read begins, after its quote.
     string: Option<usize>,
     escaped: bool,
 }
@@ -115,9 +116,9 @@ impl Outline {
     /// Whether `byte` belongs in the outline.
     fn advance(&mut self, byte: u8) -> bool {
         let outer = self.depth <= 1;
-        let Some(length) = self.string else {
+        let Some(start) = self.string else {
             match byte {
-                b'"' => self.string = Some(0),
+                b'"' => self.string = Some(self.text.len() + 1),
                 b'{' | b'[' => self.depth += 1,
                 b'}' | b']' => self.depth = self.depth.saturating_sub(1),
                 _ => {}
@@ -127,18 +128,44 @@ impl Outline {
         let escaped = std::mem::take(&mut self.escaped);
         if byte == b'"' && !escaped {
             self.string = None;
+            self.empty_unless_whole(start);
             return outer;
         }
         self.escaped = byte == b'\\' && !escaped;
-        self.string = Some(length + 1);
-        let plain = !escaped && !self.escaped && (b' '..=b'~').contains(&byte);
-        outer && plain && length < MAX_OUTLINE_STRING
+        outer && self.text.len() <= start + MAX_OUTLINE_STRING
+    }
+
+    /// With a part left out, a string could pass for another id, or for the key `id`.
+    fn empty_unless_whole(&mut self, start: usize) {
+        let is_whole = |kept: &[u8]| {
+            kept.len() <= MAX_OUTLINE_STRING
+                && serde_json::from_slice::<&RawValue>(&[b"\"", kept, b"\""].concat()).is_ok()
+        };
+        if !self.text.get(start..).is_none_or(is_whole) {
+            self.text.truncate(start);
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_string_of_an_outline_is_whole_or_empty() {
+        for intact in [
+            r#"{"id":7,"idé":8}"#,
+            r#"{"\u0069d":"é\"\\1"}"#,
+            "{\"id\u{7f}\":[]}",
+        ] {
+            assert_eq!(outline(intact.as_bytes()), intact);
+        }
+        let long = "x".repeat(MAX_OUTLINE_STRING + 1);
+        for unfit in [long.as_bytes(), b"id\xff", b"id\n", br"id\q"] {
+            let message = [b"{\"", unfit, br#"":1,"id":7}"#].concat();
+            assert_eq!(outline(&message), r#"{"":1,"id":7}"#);
+        }
+    }
 
     #[test]
     fn a_long_line_leaves_its_id_wherever_the_chunks_end() {
