@@ -18,9 +18,9 @@ use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 
-pub struct Pool(Arc<Origin>);
+pub struct Pool(Arc<Connections>);
 
-struct Origin {
+struct Connections {
     dialer: Dialer,
     idle: Mutex<Idle>,
     is_tended: AtomicBool,
@@ -47,7 +47,7 @@ enum Lease {
 
 impl Pool {
     pub fn new(dialer: Dialer) -> Self {
-        Self(Arc::new(Origin {
+        Self(Arc::new(Connections {
             dialer,
             idle: Mutex::new(Idle::new()),
             is_tended: AtomicBool::new(false),
@@ -70,7 +70,7 @@ impl Pool {
         &self,
         mut request: http::Request<Frame>,
     ) -> Result<PooledResponse, SendError> {
-        let Origin { dialer, idle, .. } = &*self.0;
+        let Connections { dialer, idle, .. } = &*self.0;
         dialer.address(&mut request);
         loop {
             let kept = idle.lock().take(Instant::now());
@@ -104,16 +104,16 @@ impl Pool {
     }
 }
 
-impl Origin {
+impl Connections {
     /// Takes `connection` back as soon as it can carry another request.
     fn lend_until_read(self: &Arc<Self>, connection: Dialed) -> Option<Lease> {
         let lease = match connection {
             Dialed::Http1(mut own) if !own.is_ready() => {
-                let origin = self.clone();
+                let connections = self.clone();
                 let _reader = AbortOnDropHandle::new(tokio::spawn(async move {
                     own.finish_response().await;
                     if own.is_ready() {
-                        origin.keep(Dialed::Http1(own));
+                        connections.keep(Dialed::Http1(own));
                     }
                 }));
                 return Some(Lease::Http1 { _reader });
@@ -150,19 +150,19 @@ impl Origin {
     }
 }
 
-async fn tend(origin: Weak<Origin>) {
+async fn tend(connections: Weak<Connections>) {
     loop {
         tokio::time::sleep(SWEEP_INTERVAL).await;
-        let Some(origin) = origin.upgrade() else {
+        let Some(connections) = connections.upgrade() else {
             return;
         };
-        let (mut idle, now) = (origin.idle.lock(), Instant::now());
+        let (mut idle, now) = (connections.idle.lock(), Instant::now());
         idle.sweep(now);
         if idle.is_dormant() {
-            return origin.is_tended.store(false, Ordering::Relaxed);
+            return connections.is_tended.store(false, Ordering::Relaxed);
         }
         if idle.claim_spare(now) {
-            tokio::spawn(origin.clone().open_spare());
+            tokio::spawn(connections.clone().open_spare());
         }
     }
 }
