@@ -42,6 +42,8 @@ mod process_stat;
 
 mod timer;
 
+mod turn;
+
 pub use cli::run;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

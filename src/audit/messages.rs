@@ -176,7 +176,7 @@ impl Messages {
     pub fn filtered(&self, item: Filtered<'_>) {
         let tags = |tags: &[String]| tags.iter().map(|tag| shown(tag)).collect::<Vec<_>>();
         let mut record = serde_json::json!({
-            "timestamp": now().to_string(),
+            "timestamp": self.unwritten.lock().clock.now(),
             "event": "difc_filtered",
             // The footer of gh-aw's comments looks only at this.
             "type": "DIFC_FILTERED",
@@ -196,7 +196,7 @@ impl Messages {
 
     pub fn unknown_route(&self, path: &str) {
         let record = serde_json::json!({
-            "timestamp": now().to_string(),
+            "timestamp": self.unwritten.lock().clock.now(),
             "event": "unrecognized_endpoint_passthrough",
             "_schema": "difc-event/v1",
             "method": "GET",
@@ -221,10 +221,6 @@ impl Messages {
 
 fn shown(text: &str) -> String {
     redact(text).chars().take(PREVIEW_BYTES).collect()
-}
-
-fn now() -> humantime::Rfc3339Timestamp {
-    humantime::format_rfc3339_millis(SystemTime::now())
 }
 
 /// `value` redacted and on one line. A preview still has the member `kept`, which gh-aw reads.

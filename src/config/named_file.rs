@@ -35,7 +35,7 @@ pub fn read(path: &str) -> Result<String, String> {
 }
 
 fn text_of(path: &Path) -> Result<String, String> {
-    // Opening a pipe would wait, and `start` reads each file twice.
+    // Opening a pipe would wait for a writer.
     let metadata = path.metadata().map_err(|error| error.to_string())?;
     if !metadata.is_file() {
         return Err("it is not a regular file".into());

@@ -44,13 +44,17 @@ pub async fn read_while(
             whole.extend_from_slice(&chunk);
             return Err(BodyError::TooLarge(whole));
         }
+        let is_last = body.is_end_stream();
         if whole.is_empty() {
-            if body.is_end_stream() && chunk.len() > ALWAYS_COPIED_BYTES {
+            if is_last && chunk.len() > ALWAYS_COPIED_BYTES {
                 return Ok(chunk);
             }
             whole.reserve(announced);
         }
         whole.extend_from_slice(&chunk);
+        if is_last {
+            break;
+        }
     }
     Ok(whole.into())
 }

@@ -13,6 +13,7 @@ use tokio::task::coop::unconstrained;
 
 use super::dial::{Stream, Unanswered};
 use crate::rpc::Frame;
+use crate::turn::Turn;
 
 /// Dropping it ends the connection, with whatever is still to be written.
 pub(super) struct Http1 {
@@ -33,6 +34,7 @@ impl Http1 {
         request: Request<Frame>,
     ) -> Result<Response<Incoming>, Unanswered> {
         let mut response = pin!(unconstrained(self.sender.try_send_request(request)));
+        Turn::wait().await;
         let answered = std::future::poll_fn(|cx| {
             self.drive(cx);
             // Only the driver can settle it, and tokio's budget cannot hold it back, so it needs no wake-up.

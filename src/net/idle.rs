@@ -19,7 +19,7 @@ const LONGEST_PATIENCE: Duration = Duration::from_secs(60);
 
 /// A spare is opened this long before it is needed.
 const SPARE_LEAD: Duration = Duration::from_secs(1);
-pub(super) const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
+const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
 /// After the last response.
 const SPARES_END_AFTER: Duration = Duration::from_secs(300);
 

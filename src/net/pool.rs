@@ -13,10 +13,12 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::dial::{Dialed, Dialer, Unanswered};
 use super::http2::Http2;
-use super::idle::{Idle, SHORTEST_SPARE_INTERVAL};
+use super::idle::Idle;
 use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
+/// No longer than the time between spares, so that their dials do not pile up.
+const SPARE_DIAL_LIMIT: Duration = Duration::from_secs(2);
 
 pub struct Pool(Arc<Connections>);
 
@@ -142,7 +144,7 @@ impl Connections {
 
     async fn open_spare(self: Arc<Self>) {
         let began = Instant::now();
-        match tokio::time::timeout(SHORTEST_SPARE_INTERVAL, self.dialer.dial()).await {
+        match tokio::time::timeout(SPARE_DIAL_LIMIT, self.dialer.dial()).await {
             Ok(Ok(spare)) => self.idle.lock().keep_spare(spare, began),
             // The next request finds out why, and has someone to tell.
             _ => self.idle.lock().end_spares(),

@@ -176,7 +176,7 @@ impl Object {
     pub fn parse(text: ByteString) -> Option<Self> {
         let mut members = Vec::with_capacity(4);
         super::scan::members(&text, |key, value| {
-            members.push((Json(text.slice(key)), Json(text.slice(value))));
+            members.push((Json::part_of(&text, key), Json::part_of(&text, value)));
             (members.len() <= MAX_MEMBERS).then_some(())
         })?;
         Some(Self {

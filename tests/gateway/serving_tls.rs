@@ -51,6 +51,24 @@ async fn plain_http_gets_no_answer_and_a_silent_client_holds_nobody_up() {
 }
 
 #[tokio::test]
+async fn a_client_with_no_protocol_in_common_is_told_so() {
+    let files = Authority::new().issue("127.0.0.1");
+    let gateway = launch(&flags(files.each_ref())).start().await;
+    let provider = rustls::crypto::aws_lc_rs::default_provider();
+    let mut config = rustls::ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(rustls::RootCertStore::empty())
+        .with_no_client_auth();
+    config.alpn_protocols = vec![b"h2".into()];
+    let socket = TcpStream::connect(gateway.url.strip_prefix("http://").unwrap());
+    let connecting = tokio_rustls::TlsConnector::from(std::sync::Arc::new(config))
+        .connect("127.0.0.1".try_into().unwrap(), socket.await.unwrap());
+    let refusal = connecting.await.unwrap_err();
+    assert_contains(refusal.to_string(), "NoApplicationProtocol");
+}
+
+#[tokio::test]
 async fn files_that_cannot_serve_are_refused_with_the_reason() {
     let authority = Authority::new();
     let [certificate, key] = authority.issue("localhost");

@@ -20,7 +20,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
-use super::stall::StallLimit;
+use super::client_socket::ClientSocket;
 use super::tls::Tls;
 
 const MAX_CONNECTIONS: usize = 8192;
@@ -115,9 +115,9 @@ impl Listener {
 
 async fn open(site: Arc<impl Service>, peer: IpAddr, stream: TcpStream, tls: Option<Arc<Tls>>) {
     let _ = stream.set_nodelay(true);
-    let stream = StallLimit::new(stream, site.client_timeout());
+    let stream = ClientSocket::new(stream, site.client_timeout());
     let Some(tls) = tls else {
-        return converse(site, peer, stream).await;
+        return converse(site, peer, stream.taking_turns()).await;
     };
     // Boxed, so that a plain connection does not carry the size of a TLS session.
     Box::pin(async {

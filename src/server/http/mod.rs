@@ -2,12 +2,12 @@
 
 mod admission;
 mod callers;
+mod client_socket;
 mod cors;
 mod health;
 mod listener;
 mod routes;
 mod site;
-mod stall;
 mod tls;
 
 pub(super) use callers::Callers;

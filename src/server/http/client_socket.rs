@@ -1,4 +1,4 @@
-//! Ends the connection of a client that has stopped reading.
+//! Writing to a client: in turn with other calls, and only for as long as it reads.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -9,32 +9,47 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
-pub(super) struct StallLimit {
+use crate::turn::Turn;
+
+pub(super) struct ClientSocket {
     stream: TcpStream,
-    limit: Duration,
+    stall_limit: Duration,
+    turn: Option<Turn>,
     /// Set only while a write waits.
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
-impl StallLimit {
-    pub fn new(stream: TcpStream, limit: Duration) -> Self {
+impl ClientSocket {
+    pub fn new(stream: TcpStream, stall_limit: Duration) -> Self {
         Self {
             stream,
-            limit,
+            stall_limit,
+            turn: None,
             deadline: None,
         }
     }
 
-    fn watch(
+    /// Not for use under TLS, which tries only once to send an alert.
+    pub fn taking_turns(mut self) -> Self {
+        self.turn = Some(Turn::default());
+        self
+    }
+
+    fn poll_write_with(
         &mut self,
         cx: &mut Context<'_>,
-        write: Poll<io::Result<usize>>,
+        write: impl FnOnce(Pin<&mut TcpStream>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
+        // A write that waits for the client has had its turn.
+        if let (Some(turn), None) = (&mut self.turn, &self.deadline) {
+            ready!(turn.poll(cx));
+        }
+        let write = write(Pin::new(&mut self.stream), cx);
         if write.is_ready() {
             self.deadline = None;
             return write;
         }
-        let limit = self.limit;
+        let limit = self.stall_limit;
         let deadline = self.deadline.get_or_insert_with(|| Box::pin(sleep(limit)));
         ready!(deadline.as_mut().poll(cx));
         log::warn!("a client read nothing for {limit:?}, so its connection is closed");
@@ -44,7 +59,7 @@ impl StallLimit {
     }
 }
 
-impl AsyncRead for StallLimit {
+impl AsyncRead for ClientSocket {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -54,14 +69,13 @@ impl AsyncRead for StallLimit {
     }
 }
 
-impl AsyncWrite for StallLimit {
+impl AsyncWrite for ClientSocket {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let write = Pin::new(&mut self.stream).poll_write(cx, bytes);
-        self.watch(cx, write)
+        self.poll_write_with(cx, |stream, cx| stream.poll_write(cx, bytes))
     }
 
     fn poll_write_vectored(
@@ -69,8 +83,7 @@ impl AsyncWrite for StallLimit {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let write = Pin::new(&mut self.stream).poll_write_vectored(cx, slices);
-        self.watch(cx, write)
+        self.poll_write_with(cx, |stream, cx| stream.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {
