@@ -73,7 +73,7 @@ pub async fn run(stage: &Stage) -> Result<()> {
     let compressed = output(Command::new("xz").arg("--stdout").arg(&stage.binary))?.len();
     println!("| | Measured | Target |\n|---|--:|--:|");
     println!(
-        "| `start` to ready, one HTTP server with OIDC | {:.0} ms | < 50 ms |",
+        "| `start` to ready, one HTTP server with OIDC | {:.0} ms | ≤ 25 ms |",
         median(starts?)
     );
     let sessions = with_sessions(stage).await?;

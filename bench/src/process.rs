@@ -74,6 +74,19 @@ impl Process {
         Ok(total)
     }
 
+    /// Its seconds in the kernel and outside it, which Linux samples in ticks of 10 ms.
+    pub fn kernel_and_user_seconds(&self) -> Result<[f64; 2]> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
+        let after_name: Vec<_> = stat
+            .rsplit(") ")
+            .take(1)
+            .flat_map(|rest| rest.split(' '))
+            .collect();
+        // Numbered as in proc_pid_stat(5).
+        let field = |number: usize| after_name[number - 3].parse::<f64>();
+        Ok([field(15)? / 100.0, field(14)? / 100.0])
+    }
+
     /// A line of /proc/PID/status, in megabytes: `VmRSS` now, or `VmHWM` at its peak.
     pub fn memory(&self, field: &str) -> Result<f64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;

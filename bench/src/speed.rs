@@ -7,6 +7,7 @@ use futures_util::future::try_join_all;
 
 use crate::client::{Address, Client};
 use crate::contenders::{Contender, Stage, Upstream};
+use crate::process::Process;
 use crate::{median, milliseconds, rounds, setting};
 
 const CLIENTS: usize = 16;
@@ -16,6 +17,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 #[derive(Clone, Copy)]
 struct Sample {
     calls_per_second: f64,
+    kernel_us: f64,
+    user_us: f64,
     small_ms: f64,
     large_ms: f64,
     ready_ms: f64,
@@ -63,7 +66,12 @@ async fn sample(stage: &Stage, contender: &Contender) -> Result<Sample> {
     let memory = |field| process.map_or(Ok(f64::NAN), |process| process.memory(field));
     let (idle_mb, heap_mb) = (memory("VmRSS")?, memory("RssAnon")?);
     let small_ms = median(drive(&running.address, 1, 0, length / 2).await?);
+    let spent = || process.map_or(Ok([f64::NAN; 2]), Process::kernel_and_user_seconds);
+    let (before, began) = (spent()?, Instant::now());
     let calls = drive(&running.address, CLIENTS, 0, length).await?.len();
+    let calls_per_second = calls as f64 / length.as_secs_f64();
+    let (after, with_warm_up) = (spent()?, calls_per_second * began.elapsed().as_secs_f64());
+    let [kernel_us, user_us] = [0, 1].map(|side| (after[side] - before[side]) * 1e6 / with_warm_up);
     let large_ms = match drive(&running.address, 1, LARGE, length / 2).await {
         // A peer that cannot carry it is left blank. For us it is a failure.
         Err(error) if !matches!(contender, Contender::Ours { .. }) => {
@@ -74,7 +82,9 @@ async fn sample(stage: &Stage, contender: &Contender) -> Result<Sample> {
     };
     let ready_ms = process.map_or(f64::NAN, |process| milliseconds(process.ready_after));
     Ok(Sample {
-        calls_per_second: calls as f64 / length.as_secs_f64(),
+        calls_per_second,
+        kernel_us,
+        user_us,
         small_ms,
         large_ms,
         ready_ms,
@@ -97,15 +107,17 @@ impl Results {
 
     fn print_table(&self) {
         println!(
-            "| | Calls/s, {CLIENTS} clients | p50, 1 client (µs) | p50, 1 MB (ms) | Answers after (ms) | Idle, resident (MB) | Of that, private |"
+            "| | Calls/s, {CLIENTS} clients | CPU for each, in the kernel (µs) | Outside it (µs) | p50, 1 client (µs) | p50, 1 MB (ms) | Answers after (ms) | Idle, resident (MB) | Of that, private |"
         );
-        println!("|---|--:|--:|--:|--:|--:|--:|");
+        println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|");
         for (contender, _) in &self.0 {
             let of = |figure| self.of(contender, figure);
             let row = format!(
-                "| {} | {:.0} | {:.0} | {:.2} | {:.0} | {:.1} | {:.1} |",
+                "| {} | {:.0} | {:.0} | {:.0} | {:.0} | {:.2} | {:.0} | {:.1} | {:.1} |",
                 contender.name(),
                 of(|sample| sample.calls_per_second),
+                of(|sample| sample.kernel_us),
+                of(|sample| sample.user_us),
                 of(|sample| sample.small_ms) * 1e3,
                 of(|sample| sample.large_ms),
                 of(|sample| sample.ready_ms),
