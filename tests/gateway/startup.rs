@@ -21,6 +21,14 @@ async fn listing_error(gateway: &Gateway, server: &str) -> String {
 }
 
 #[tokio::test]
+async fn a_program_that_is_missing_is_named_with_the_remedy() {
+    let gateway = Gateway::serving(json!({"a": {"command": "no-such-program"}})).await;
+    let error = listing_error(&gateway, "a").await;
+    assert_contains(&error, "cannot run `no-such-program`");
+    assert_contains(&error, "install it first");
+}
+
+#[tokio::test]
 async fn servers_start_in_parallel() {
     let folder = tempfile::tempdir().unwrap();
     let [a, b] = ["a", "b"].map(|name| folder.path().join(name).display().to_string());

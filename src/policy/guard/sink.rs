@@ -18,7 +18,7 @@ pub fn carries_data(request: &Request) -> bool {
 pub fn check(sink: Option<&WriteSink>, is_public: bool, secrecy: &Secrecy) -> Result<(), Fault> {
     let Some(sink) = sink else {
         return Err(violation(
-            "the agent has used a guarded server, and this one has no `write-sink` policy",
+            "the agent has used a guarded server, and this one has no `write-sink` policy. To allow it, the workflow's owner can add one to its `guard-policies`.",
         ));
     };
     let refused = secrecy.iter().filter(|tag| is_public || !sink.accepts(tag));
@@ -26,12 +26,18 @@ pub fn check(sink: Option<&WriteSink>, is_public: bool, secrecy: &Secrecy) -> Re
     if refused.is_empty() {
         return Ok(());
     }
-    let obstacle = match is_public {
-        true => "this sink is public",
-        false => "this sink's `accept` does not list that",
+    let (obstacle, remedy) = match is_public {
+        true => (
+            "this sink is public",
+            "set its `sink-visibility`, if it is really private",
+        ),
+        false => (
+            "this sink's `accept` does not list that",
+            "add that to `accept`",
+        ),
     };
     Err(violation(&format!(
-        "the agent may hold private data ({}), and {obstacle}",
+        "the agent may hold private data ({}), and {obstacle}. To allow it, the workflow's owner can {remedy}.",
         refused.join(", ")
     )))
 }

@@ -75,7 +75,7 @@ impl Listener {
         };
         bound.await.map_err(|error: std::io::Error| match error.kind() {
             ErrorKind::AddrInUse => anyhow!(
-                "cannot listen on {address}: the port is already in use; stop what is using it, or choose another (0 picks a free one)"
+                "cannot listen on {address}: the port is already in use; stop what is using it, or choose another (on the command line, 0 picks a free one)"
             ),
             _ => anyhow!("cannot listen on {address}, which must be HOST:PORT on this machine: {error}"),
         })

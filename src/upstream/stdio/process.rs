@@ -60,8 +60,13 @@ pub(in crate::upstream) fn spawn(
         .stderr(Stdio::piped());
     // A group of its own lets a signal reach whatever a wrapper such as `npx` starts.
     let child = command.process_group(0).kill_on_drop(true).spawn();
-    let child =
-        child.map_err(|error| Fault::unavailable(format!("cannot run `{program}`: {error}")))?;
+    let child = child.map_err(|error| {
+        let advice = match error.kind() {
+            std::io::ErrorKind::NotFound => "; install it first, or put it on PATH",
+            _ => "",
+        };
+        Fault::unavailable(format!("cannot run `{program}`: {error}{advice}"))
+    })?;
 
     let upstream = &router.upstream;
     let outbox = Arc::<Outbox>::default();

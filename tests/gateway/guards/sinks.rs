@@ -57,7 +57,10 @@ impl Flow {
             usize::from(outcome.is_ok())
         );
         outcome
-            .inspect_err(|error| assert_contains(error.text(), "DIFC Violation:"))
+            .inspect_err(|error| {
+                assert_contains(error.text(), "DIFC Violation:");
+                assert_contains(error.text(), "To allow it, the workflow's owner can");
+            })
             .is_ok()
     }
 }
