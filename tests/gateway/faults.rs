@@ -1,4 +1,4 @@
-//! Many clients while everything around the gateway fails. See docs/testing.md for the full run.
+//! Many clients while everything around the gateway fails. See docs/contributing/testing.md for the full run.
 
 mod clients;
 mod hogs;
@@ -42,9 +42,17 @@ async fn run(calls: u64, seed: u64) {
     let descriptors_before = gateway.descriptors();
 
     let tally = Arc::new(Tally::default());
+    // A short run leaves the cores to the other tests.
+    let longest_think = Duration::from_millis(if calls < LONG_RUN { 200 } else { 0 });
     let mut clients = JoinSet::new();
     for number in 0..CLIENTS {
-        clients.spawn(clients::work(gateway, number, seed, tally.clone()));
+        clients.spawn(clients::work(
+            gateway,
+            number,
+            seed,
+            longest_think,
+            tally.clone(),
+        ));
     }
     let mut heap = Vec::new();
     let mishaps = async {

@@ -43,6 +43,7 @@ struct Worker {
     /// `None` on `/mcp`, where each call picks a server.
     server: Option<&'static str>,
     rng: Rng,
+    longest_think: Duration,
     tally: Arc<Tally>,
     /// The last response, whose connection the next call uses.
     kept: Option<Response>,
@@ -59,6 +60,7 @@ pub fn work(
     gateway: &Gateway,
     number: u64,
     seed: u64,
+    longest_think: Duration,
     tally: Arc<Tally>,
 ) -> impl Future<Output = ()> + use<> {
     let server = SERVERS.get(number as usize / 2 % 8).copied();
@@ -68,6 +70,7 @@ pub fn work(
     let mut worker = Worker {
         server,
         rng,
+        longest_think,
         tally,
         kept: None,
     };
@@ -109,6 +112,9 @@ impl Worker {
             }
             if is_over {
                 break;
+            }
+            if !self.longest_think.is_zero() {
+                tokio::time::sleep(self.longest_think.mul_f64(self.rng.f64())).await;
             }
         }
         if client.session.is_some() {

@@ -1,9 +1,11 @@
 //! A job as the runner sets it up, whose steps run the real binary.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
+use std::sync::Arc;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
@@ -15,7 +17,7 @@ use super::{Client, Era, Exit, TokenEndpoint, soon};
 
 /// Dropping it stops the gateways that its steps left.
 pub struct Job {
-    home: TempDir,
+    home: Arc<TempDir>,
     env: HashMap<String, OsString>,
 }
 
@@ -35,7 +37,7 @@ impl Job {
         ];
         Self {
             env: env.map(|(name, value)| (name.to_owned(), value)).into(),
-            home,
+            home: home.into(),
         }
     }
 
@@ -86,7 +88,7 @@ impl Job {
         let mut command = std::process::Command::new(program);
         command
             .args(args)
-            .current_dir(&self.home)
+            .current_dir(self.home.path())
             .env_clear()
             .envs(&self.env);
         command
@@ -201,12 +203,31 @@ impl Drop for Job {
     fn drop(&mut self) {
         for root in ["temp/mcp-gateway", ".local/state/mcp-gateway"] {
             for gateway in self.path(root).read_dir().into_iter().flatten().flatten() {
-                let _ = self
-                    .command(&["stop", "--name"])
-                    .arg(gateway.file_name())
-                    .output();
+                let mut stop = self.command(&["stop", "--name"]);
+                stop.arg(gateway.file_name());
+                let stopping = stop.spawn().map(|step| Stopping {
+                    step,
+                    _home: self.home.clone(),
+                });
+                STOPPING.with_borrow_mut(|all| all.extend(stopping));
             }
         }
+    }
+}
+
+thread_local! {
+    /// Awaited only after the test. Waiting sooner would block its servers, to which the gateway says goodbye.
+    static STOPPING: RefCell<Vec<Stopping>> = RefCell::default();
+}
+
+struct Stopping {
+    step: std::process::Child,
+    _home: Arc<TempDir>,
+}
+
+impl Drop for Stopping {
+    fn drop(&mut self) {
+        let _ = self.step.wait();
     }
 }
 
