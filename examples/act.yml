@@ -1,5 +1,5 @@
 # Runs on your own machine, against a development server that trusts the issuer http://127.0.0.1:8401.
-# docs/act.md has such a server, and the command line for act.
+# docs/guides/act.md has the command line for act.
 name: Try a server under act
 
 on: workflow_dispatch

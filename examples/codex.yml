@@ -30,7 +30,7 @@ jobs:
         env:
           CODEX_API_KEY: ${{ secrets.OPENAI_API_KEY }}
           PROMPT: Search the docs for how a release is made, and summarise it.
-        # `unset` stops an accident, not a determined agent. See docs/security.md.
+        # `unset` stops an accident, not a determined agent. See docs/reference/security.md.
         run: |
           unset ACTIONS_ID_TOKEN_REQUEST_URL ACTIONS_ID_TOKEN_REQUEST_TOKEN
           exec codex exec --skip-git-repo-check --config=mcp_servers.docs.default_tools_approval_mode=approve "$PROMPT"

@@ -31,7 +31,7 @@ jobs:
           GEMINI_API_KEY: ${{ secrets.GEMINI_API_KEY }}
           GEMINI_CLI_TRUST_WORKSPACE: "true" # Gemini connects to no server in a folder that it does not trust.
           PROMPT: Search the docs for how a release is made, and summarise it.
-        # `unset` stops an accident, not a determined agent. See docs/security.md.
+        # `unset` stops an accident, not a determined agent. See docs/reference/security.md.
         run: |
           unset ACTIONS_ID_TOKEN_REQUEST_URL ACTIONS_ID_TOKEN_REQUEST_TOKEN
           exec gemini --allowed-mcp-server-names=docs -p "$PROMPT"

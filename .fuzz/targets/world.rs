@@ -1,4 +1,4 @@
-//! What the guards' targets share: a policy, who wrote what where, and what docs/guards.md makes of it.
+//! What the guards' targets share: a policy, who wrote what where, and what docs/reference/guards.md makes of it.
 
 #![allow(dead_code, reason = "each target uses a part")]
 

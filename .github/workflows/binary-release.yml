@@ -1,4 +1,4 @@
-# Builds the four archives for each pull request, and releases them for a tag. See docs/releasing.md.
+# Builds the four archives for each pull request, and releases them for a tag. See docs/contributing/releasing.md.
 name: Release
 
 on:

@@ -1,4 +1,4 @@
-# One config for both replicas. docs/hosting.md says how to run them.
+# One config for both replicas. docs/guides/hosting.md says how to run them.
 mcpServers:
   docs:
     url: https://docs.internal.example.com/mcp

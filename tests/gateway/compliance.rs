@@ -1,11 +1,11 @@
-//! docs/compliance.md, and the specification's cases that no other test covers.
+//! docs/contributing/compliance.md, and the specification's cases that no other test covers.
 
 use std::path::Path;
 
 use crate::incumbent::{config, failure, incumbent};
 use crate::support::*;
 
-const PAGE: &str = include_str!("../../docs/compliance.md");
+const PAGE: &str = include_str!("../../docs/contributing/compliance.md");
 /// Gateway specification 1.18.0, §11.1: each group and its number of tests.
 const GROUPS: [(&str, usize); 12] = [
     ("CFG", 19),

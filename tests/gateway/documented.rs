@@ -1,4 +1,9 @@
-//! Every config in the README, docs/ and examples/ is valid.
+//! What the README, docs/ and examples/ show is valid, and what they point to exists.
+
+mod configs;
+mod errors;
+mod links;
+mod workflows;
 
 use std::path::{Path, PathBuf};
 
@@ -16,93 +21,85 @@ pub fn files_under(path: PathBuf) -> Vec<PathBuf> {
     }
 }
 
-/// The `config` inputs of a workflow or of some steps.
-fn inputs_in(yaml: &str) -> Vec<String> {
-    let events: Vec<_> = Parser::new_from_str(yaml)
-        .map(|event| event.unwrap_or_else(|error| panic!("{error}\n{yaml}")).0)
-        .collect();
-    let input = |pair: &[Event]| match pair {
-        [Event::Scalar(key, ..), Event::Scalar(value, ..)] if key == "config" => {
-            Some(value.to_string())
-        }
-        _ => None,
-    };
-    events.windows(2).filter_map(input).collect()
+fn in_repository(path: impl AsRef<Path>) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
-fn configs_in(language: &str, text: &str) -> Vec<String> {
-    let matches = |pattern| Regex::new(pattern).unwrap().is_match(text);
-    let is_config = match language {
-        "md" => {
-            let fence = Regex::new(r"(?ms)^ *```(\w*)\n(.*?)^ *```$").unwrap();
-            let blocks = fence.captures_iter(text);
-            let front_matter = text
-                .strip_prefix("---\n")
-                .and_then(|rest| rest.split_once("\n---\n"));
-            return blocks
-                .flat_map(|block| configs_in(&block[1], &block[2]))
-                .chain(
-                    front_matter
-                        .into_iter()
-                        .flat_map(|(yaml, _)| inputs_in(yaml)),
-                )
-                .collect();
-        }
-        "yaml" | "yml" if !matches(r"(?m)^(mcpServers|servers):") => return inputs_in(text),
-        "yaml" | "yml" => true,
-        "json" | "jsonc" => matches(r#""mcpServers"|\A\{\s*"servers""#),
-        "toml" => matches(r"(?m)^\[servers\b"),
-        _ => false,
-    };
-    is_config.then(|| text.to_owned()).into_iter().collect()
+fn read(file: &Path) -> String {
+    String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned()
 }
 
-async fn assert_valid(file: &Path, config: &str) {
-    // The runner fills in expressions, and the step's `env:` has the variables.
-    let expression = Regex::new(r"\$\{\{.*?\}\}").unwrap();
-    let config = expression.replace_all(config, "https://example.com/mcp");
-    let variable = Regex::new(r"\$\{(\w+)\}").unwrap();
-    let job = variable
-        .captures_iter(&config)
-        .fold(Job::outside_actions(), |job, name| {
-            let value = match name[1].rsplit('_').next() {
-                _ if &name[1] == "SIGNING_KEY" => &rsa_key(),
-                Some("PORT") => "8080",
-                Some("DOMAIN") => "localhost",
-                Some("URL") => "https://example.com/mcp",
-                _ => "/a-value-of-the-step",
-            };
-            job.env(&name[1], value)
-        });
-    let exit = job
-        .pipe(&config, &["validate", "--config=-", "--allow-command"])
-        .await;
-    assert!(
-        exit.code == Some(0) && !exit.stdout.contains("would refuse"),
-        "{}:\n{config}\n{}",
-        file.display(),
-        exit.stderr
-    );
+/// Each file of these folders, with its text.
+fn texts_in(places: &[&str]) -> Vec<(PathBuf, String)> {
+    let files = (places.iter()).flat_map(|place| files_under(in_repository(place)));
+    files.map(|file| (file.clone(), read(&file))).collect()
 }
 
-#[tokio::test]
-async fn every_config_that_is_shown_is_valid() {
-    for place in ["README.md", "docs", "examples"] {
-        let mut found = 0;
-        for file in files_under(Path::new(env!("CARGO_MANIFEST_DIR")).join(place)) {
-            let language = file.extension().unwrap_or_default().to_string_lossy();
-            let text = String::from_utf8_lossy(&std::fs::read(&file).unwrap()).into_owned();
-            let configs = configs_in(&language, &text);
-            assert!(
-                !configs.is_empty() || !text.contains("config: |"),
-                "the config in {} was missed",
-                file.display()
-            );
-            for config in configs {
-                assert_valid(&file, &config).await;
-                found += 1;
+fn manual() -> Vec<(PathBuf, String)> {
+    texts_in(&["README.md", "CONTRIBUTING.md", "docs", "examples"])
+}
+
+/// A whole example file, or a page's front matter or fenced block.
+struct Snippet {
+    file: PathBuf,
+    language: String,
+    text: String,
+}
+
+fn fence() -> Regex {
+    Regex::new(r"(?ms)^ *```(\w*)\n(.*?)^ *```$").unwrap()
+}
+
+fn snippets() -> Vec<Snippet> {
+    let (mut all, fence) = (Vec::new(), fence());
+    for (file, text) in manual() {
+        let mut add = |language: &str, text: &str| {
+            all.push(Snippet {
+                file: file.clone(),
+                language: language.replace("yml", "yaml"),
+                text: text.into(),
+            });
+        };
+        match file.extension().unwrap().to_str().unwrap() {
+            "md" => {
+                (fence.captures_iter(&text)).for_each(|block| add(&block[1], &block[2]));
+                let rest = text.strip_prefix("---\n").unwrap_or_default();
+                if let Some((front_matter, _)) = rest.split_once("\n---\n") {
+                    add("yaml", front_matter);
+                }
             }
+            language => add(language, &text),
         }
-        assert!(found > 0, "no config was found in {place}");
+    }
+    all
+}
+
+/// Every scalar becomes a string.
+fn parse_yaml(text: &str) -> Value {
+    fn next<'text>(events: &mut impl Iterator<Item = Event<'text>>) -> Option<Value> {
+        match events.next()? {
+            Event::Scalar(text, ..) => Some(text.into()),
+            Event::SequenceStart(..) => Some(std::iter::from_fn(|| next(events)).collect()),
+            Event::MappingStart(..) => {
+                let member = || Some((next(events)?.as_str()?.to_owned(), next(events)?));
+                Some(std::iter::from_fn(member).collect())
+            }
+            Event::StreamStart | Event::DocumentStart(_) => next(events),
+            _ => None,
+        }
+    }
+    let mut events = Parser::new_from_str(text)
+        .map(|event| event.unwrap_or_else(|error| panic!("{error}\n{text}")).0);
+    next(&mut events).unwrap()
+}
+
+/// Those at any depth of a workflow that use this action, or its stop step.
+fn our_steps(yaml: &Value) -> Vec<&Value> {
+    let is_ours = |uses: &str| uses.starts_with("org/mcp-gateway-action");
+    match yaml {
+        _ if yaml["uses"].as_str().is_some_and(is_ours) => vec![yaml],
+        Value::Array(items) => items.iter().flat_map(our_steps).collect(),
+        Value::Object(members) => members.values().flat_map(our_steps).collect(),
+        _ => Vec::new(),
     }
 }

@@ -1,7 +1,7 @@
 //! Over random repositories and policies, an agent sees the text of every passing item and of no other.
 //!
 //! Each text is a unique mark. Whether it passes is worked out here from what the generator chose,
-//! not from any reply, by the rules that docs/guards.md states.
+//! not from any reply, by the rules that docs/reference/guards.md states.
 
 use std::collections::BTreeSet;
 

@@ -26,7 +26,7 @@ export function picker(seed) {
 
 /**
  * Each text is a unique mark. Whether it passes is worked out here from what was chosen, by the rules
- * that docs/guards.md states.
+ * that docs/reference/guards.md states.
  */
 export function randomContent(pick, { scope, minimum, blocks }) {
   const passing = new Set();
