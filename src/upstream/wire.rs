@@ -161,6 +161,8 @@ impl Wire {
         let upstream = &self.router.upstream;
         match tokio::time::timeout(upstream.tool_timeout, sending).await {
             Ok(Ok(())) => {}
+            // A server may still ask for something while it is being stopped.
+            _ if upstream.closing.is_cancelled() => {}
             Ok(Err(error)) => log::warn!("server `{}`: {}", upstream.name, Fault::from(error)),
             Err(_) => log::warn!("server `{}` did not take a message in time", upstream.name),
         }
