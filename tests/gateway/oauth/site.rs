@@ -17,7 +17,7 @@ pub const REDIRECT: &str = "http://127.0.0.1:7777/callback";
 pub const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 pub const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
 
-pub static KEY: LazyLock<String> = LazyLock::new(rsa_key);
+pub static KEY: LazyLock<String> = LazyLock::new(new_rsa_key);
 
 pub type Fields<'a> = &'a [(&'a str, &'a str)];
 

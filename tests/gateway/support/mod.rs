@@ -46,7 +46,7 @@ pub use self::proxy::Proxy;
 pub use self::scripted::{error_result, json_in, json_reply, text_result};
 pub use self::server::http::Override;
 pub use self::server::{Era, Flavour, Hold, Options, Received};
-pub use self::tls::{Authority, rsa_key};
+pub use self::tls::{Authority, new_rsa_key, rsa_key};
 pub use self::token_endpoint::TokenEndpoint;
 pub use self::upstream::{
     Upstream, is_running, signal_process, started_pids, status, stdio_server, test_server,

@@ -1,8 +1,10 @@
 //! A certificate authority of the test's own.
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rustls::pki_types::PrivateKeyDer;
 use tempfile::NamedTempFile;
@@ -67,7 +69,18 @@ impl Authority {
 }
 
 /// A new RSA private key, as PEM.
-pub fn rsa_key() -> String {
+pub fn new_rsa_key() -> String {
     let key = KeyPair::generate_for(&rcgen::PKCS_RSA_SHA256).unwrap();
     key.serialize_pem()
+}
+
+/// An RSA private key, as PEM, that this test has not had yet. Tests share them, since each is slow to make.
+pub fn rsa_key() -> String {
+    static MADE: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    thread_local!(static HANDED_OUT: Cell<usize> = const { Cell::new(0) });
+    let (mut made, next) = (MADE.lock(), HANDED_OUT.replace(HANDED_OUT.get() + 1));
+    if next == made.len() {
+        made.push(new_rsa_key());
+    }
+    made[next].clone()
 }

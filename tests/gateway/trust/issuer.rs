@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::rsa::{KeyPair, KeySize, PublicKeyComponents};
+use aws_lc_rs::rsa::{KeyPair, PublicKeyComponents};
 use aws_lc_rs::signature::{KeyPair as _, RSA_PKCS1_SHA256};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use http::StatusCode;
 use mcp_gateway::net::loopback::{self, Listener};
 use parking_lot::Mutex;
+use rustls::pki_types::PrivatePkcs8KeyDer;
+use rustls::pki_types::pem::PemObject;
 
 use crate::support::token_endpoint::now;
 use crate::support::*;
@@ -41,7 +43,8 @@ pub struct Key {
 
 impl Key {
     pub fn new(id: &'static str) -> Self {
-        let pair = KeyPair::generate(KeySize::Rsa2048).unwrap();
+        let der = PrivatePkcs8KeyDer::from_pem_slice(rsa_key().as_bytes()).unwrap();
+        let pair = KeyPair::from_pkcs8(der.secret_pkcs8_der()).unwrap();
         Self { pair, id }
     }
 
