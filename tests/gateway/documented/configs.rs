@@ -5,9 +5,13 @@ use regex::Regex;
 use super::{Snippet, our_steps, parse_yaml, snippets};
 use crate::support::*;
 
+fn is_from_a_workflow(yaml: &Value) -> bool {
+    yaml.is_array() || yaml.get("on").or(yaml.get("sandbox")).is_some()
+}
+
 fn configs_in(Snippet { language, text, .. }: &Snippet) -> Vec<String> {
     match &**language {
-        "yaml" if parse_yaml(text).get("mcpServers").is_none() => our_steps(&parse_yaml(text))
+        "yaml" if is_from_a_workflow(&parse_yaml(text)) => our_steps(&parse_yaml(text))
             .iter()
             .filter_map(|step| step["with"]["config"].as_str().map(String::from))
             .collect(),
