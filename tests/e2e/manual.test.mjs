@@ -17,7 +17,7 @@ function blocksOf(text) {
   return [...blocks].map(({ groups: { before, language, code } }) => ({
     language,
     code,
-    file: before.match(/Save [\w ]+ as `(.+?)`/)?.[1],
+    file: before.match(/Save[\w\s]+as\s`(.+?)`/)?.[1],
   }));
 }
 
