@@ -5,11 +5,11 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { certificate } from "./support/http.mjs";
 import { testImage } from "./support/image.mjs";
-import { programs, repository, scratch, targetDirectory } from "./support/paths.mjs";
+import { programs, repository, scratch } from "./support/paths.mjs";
 import { background, run, succeed } from "./support/process.mjs";
 import { archiveName, version } from "./support/release.mjs";
 
-const archive = process.env.MCP_GATEWAY_ARCHIVE ?? join(targetDirectory, "distrib", archiveName);
+const archive = process.env.MCP_GATEWAY_ARCHIVE ?? join(repository, "target/distrib", archiveName);
 assert.ok(existsSync(archive), `there is no ${archive}; run .ci/build-archive`);
 
 /** A directory with only these members of the archive. */

@@ -124,7 +124,7 @@ async fn run(calls: u64, seed: u64) {
     assert!(outcomes.slowest <= TOOL_TIMEOUT + LATENESS);
     assert!(answered >= 3 * failed, "most calls must succeed");
     assert!(outcomes.vanished > 0);
-    for symptom in ["hung up", "timed out", "OIDC token", "signal"] {
+    for symptom in ["hung up", "timed out", "OIDC token"] {
         let was_seen = outcomes.errors.keys().any(|error| error.contains(symptom));
         assert!(was_seen, "no call failed with {symptom:?}");
     }

@@ -21,7 +21,7 @@ async fn behave_well(world: &World, server: &str) {
 }
 
 /// A client of `server`, once that is over the last fault.
-async fn recovered(world: &World, era: Era, server: &str) -> Client {
+pub async fn recovered(world: &World, era: Era, server: &str) -> Client {
     let client = world.gateway.client_at(era, &format!("/mcp/{server}"));
     eventually("a server to be back", async || {
         client.try_call("pid", json!({})).await.is_ok()

@@ -57,16 +57,7 @@ pub async fn inflict(world: &World, seed: u64, is_enough: impl Fn() -> bool) -> 
 
 async fn suffer(world: &World, mishap: Mishap) {
     match mishap {
-        Mishap::KilledProcesses => {
-            let started = world.started().len();
-            for pid in world.processes() {
-                signal_process(pid, Signal::KILL);
-            }
-            eventually("two restarts", async || {
-                world.started().len() >= started + 2
-            })
-            .await;
-        }
+        Mishap::KilledProcesses => kill_the_processes(world).await,
         Mishap::ResetConnections => world.upstreams.iter().for_each(Upstream::reset_connections),
         Mishap::Misbehaving(misconduct) => {
             let spoiled = || world.seen.lock().spoiled[misconduct as usize];
@@ -102,6 +93,23 @@ async fn suffer(world: &World, mishap: Mishap) {
         Mishap::UnreadListens => hogs::unread_listens(world).await,
         Mishap::StalledStderr => hogs::stalled_stderr(world).await,
     }
+}
+
+async fn kill_the_processes(world: &World) {
+    // The other clients may all be between two calls.
+    let client = hogs::recovered(world, Era::Handshake, "piped").await;
+    let hold =
+        json!({"name": "hold", "arguments": {"key": "killed"}, "_meta": {"progressToken": 1}});
+    let mut held = client.open("tools/call", hold).await;
+    let started = world.started().len();
+    for pid in world.processes() {
+        signal_process(pid, Signal::KILL);
+    }
+    assert_contains(held.reply().await["error"].to_string(), "SIGKILL");
+    eventually("two restarts", async || {
+        world.started().len() >= started + 2
+    })
+    .await;
 }
 
 /// A cap on file size fails a write half way, as a full disk does, and needs no root.
