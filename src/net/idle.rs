@@ -20,6 +20,8 @@ const LONGEST_PATIENCE: Duration = Duration::from_secs(60);
 /// A spare is opened this long before it is needed.
 const SPARE_LEAD: Duration = Duration::from_secs(1);
 const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
+/// So that the dials of spares do not pile up.
+pub(super) const SPARE_DIAL_LIMIT: Duration = SHORTEST_SPARE_INTERVAL;
 /// After the last response.
 const SPARES_END_AFTER: Duration = Duration::from_secs(300);
 

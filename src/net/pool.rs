@@ -13,12 +13,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::dial::{Dialed, Dialer, Unanswered};
 use super::http2::Http2;
-use super::idle::Idle;
+use super::idle::{Idle, SPARE_DIAL_LIMIT};
 use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
-/// No longer than the time between spares, so that their dials do not pile up.
-const SPARE_DIAL_LIMIT: Duration = Duration::from_secs(2);
 
 pub struct Pool(Arc<Connections>);
 
