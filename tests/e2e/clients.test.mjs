@@ -2,12 +2,11 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { startGateway } from "./support/gateway.mjs";
-import { programs, repository } from "./support/paths.mjs";
+import { everything, programs } from "./support/paths.mjs";
 import { background } from "./support/process.mjs";
 import { CLIENTS, VERSIONS } from "./support/tour.mjs";
 
 const node = process.execPath;
-const everything = join(repository, "tests/e2e/node_modules/@modelcontextprotocol/server-everything/dist/index.js");
 const statelessServer = join(programs, "stateless-server.mjs");
 const DOCUMENT = "demo://resource/static/document/architecture.md";
 const PREFIX = "real___";

@@ -5,10 +5,9 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { releasedAction } from "./support/act.mjs";
 import { freePort } from "./support/http.mjs";
-import { gatewayBinary, repository, scratch } from "./support/paths.mjs";
+import { everything, gatewayBinary, repository, scratch } from "./support/paths.mjs";
 import { run, succeed } from "./support/process.mjs";
 
-const everything = join(repository, "tests/e2e/node_modules/@modelcontextprotocol/server-everything/dist/index.js");
 const read = (page) => readFileSync(join(repository, page), "utf8");
 
 /** Each fenced block, with the name of the file that the text before it says to save it as. */

@@ -6,6 +6,7 @@ mod links;
 mod workflows;
 
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use regex::Regex;
 use saphyr_parser::{Event, Parser};
@@ -46,12 +47,11 @@ struct Snippet {
     text: String,
 }
 
-fn fence() -> Regex {
-    Regex::new(r"(?ms)^ *```(\w*)\n(.*?)^ *```$").unwrap()
-}
+static FENCE: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"(?ms)^ *```(\w*)\n(.*?)^ *```$").unwrap());
 
 fn snippets() -> Vec<Snippet> {
-    let (mut all, fence) = (Vec::new(), fence());
+    let mut all = Vec::new();
     for (file, text) in manual() {
         let mut add = |language: &str, text: &str| {
             all.push(Snippet {
@@ -62,7 +62,7 @@ fn snippets() -> Vec<Snippet> {
         };
         match file.extension().unwrap().to_str().unwrap() {
             "md" => {
-                (fence.captures_iter(&text)).for_each(|block| add(&block[1], &block[2]));
+                (FENCE.captures_iter(&text)).for_each(|block| add(&block[1], &block[2]));
                 let rest = text.strip_prefix("---\n").unwrap_or_default();
                 if let Some((front_matter, _)) = rest.split_once("\n---\n") {
                     add("yaml", front_matter);

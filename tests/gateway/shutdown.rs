@@ -143,7 +143,6 @@ async fn close_ends_open_streams_and_upstream_sessions() {
     assert!(upstream.received().iter().any(ends_it));
 }
 
-/// Ends a gateway whose children resist, by a signal or else by `/close`.
 #[tokio::test]
 async fn a_question_that_a_server_asks_while_it_is_stopped_is_no_cause_for_a_warning() {
     let script = r#""$0" stdio; echo '{"jsonrpc":"2.0","id":"late","method":"ping"}'; sleep 0.2"#;
@@ -152,6 +151,7 @@ async fn a_question_that_a_server_asks_while_it_is_stopped_is_no_cause_for_a_war
     assert_lacks(gateway.terminate().await.stderr, "it exited");
 }
 
+/// Ends a gateway whose children resist, by a signal or else by `/close`.
 async fn leaves_no_child(signal: Option<Signal>) {
     // `; :` keeps the shell from replacing itself, so that the server is a grandchild.
     let script = r#""$0" stdio --ignore-eof --ignore-sigterm; :"#;

@@ -7,6 +7,10 @@ export const programs = join(repository, "tests/e2e/programs");
 export const targetDirectory = resolve(repository, process.env.CARGO_TARGET_DIR ?? "target");
 export const gatewayBinary = resolve(process.env.MCP_GATEWAY_BINARY ?? join(targetDirectory, "debug/mcp-gateway"));
 export const testServerBinary = join(targetDirectory, "debug/examples/test-server");
+export const everything = join(
+  repository,
+  "tests/e2e/node_modules/@modelcontextprotocol/server-everything/dist/index.js",
+);
 
 const scratchRoot = mkdtempSync(join(tmpdir(), "e2e-"));
 // At exit, so that it is still there for every `after` hook.
