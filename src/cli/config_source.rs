@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::action::workflow::in_actions;
-use crate::config::{self, Checked, Config, Diagnostics, Options, Source};
+use crate::config::{self, Checked, Config, Diagnostics, Forms, Options, Source};
 
 #[derive(clap::Args)]
 pub struct ConfigArgs {
@@ -20,8 +20,20 @@ pub struct ConfigArgs {
 }
 
 impl ConfigArgs {
+    fn is_stdin(&self) -> bool {
+        self.config.as_os_str() == "-"
+    }
+
+    /// What gh-aw pipes in has data pasted into it. A file is someone's own config.
+    pub fn forms_under_gh_aw(&self) -> Forms {
+        match self.is_stdin() {
+            true => Forms::Plain,
+            false => Forms::All,
+        }
+    }
+
     pub fn read(&self) -> Result<Source> {
-        if self.config.as_os_str() == "-" {
+        if self.is_stdin() {
             let stdin = std::io::stdin();
             ensure!(
                 !stdin.is_terminal(),
@@ -65,8 +77,8 @@ pub struct Refused {
 }
 
 /// Loads a config that is about to be served, and reports on stderr what is wrong with it.
-pub fn load_to_run(source: &Source, options: &Options) -> Result<(Config, Checked)> {
-    let (loaded, checked) = match config::load_checked(source, options) {
+pub fn load_to_run(source: &Source, options: &Options, forms: Forms) -> Result<(Config, Checked)> {
+    let (loaded, checked) = match config::load_checked(source, options, forms) {
         Ok(loaded) => loaded,
         Err(errors) => {
             print(&errors);

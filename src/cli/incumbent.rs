@@ -104,7 +104,7 @@ fn serve(args: Args) -> Result<()> {
         strict: true,
         ..Default::default()
     };
-    let mut config = load_to_run(&source.read()?, &options)?.0;
+    let mut config = load_to_run(&source.read()?, &options, source.forms_under_gh_aw())?.0;
     config.gateway.sequential_launch |= args.sequential_launch;
     config.answer_gh_aws_probes();
     args.overrides.apply(&mut config.gateway)?;

@@ -48,7 +48,7 @@ fn load_and_serve(args: &Args) -> Result<()> {
     let serving = &args.serving;
     let mut config = match args.checked {
         true => read_checked()?.into_config()?,
-        false => serving.load()?.0,
+        false => serving.load(args.gh_aw)?.0,
     };
     if args.gh_aw {
         super::start::gh_aw::adjust(&mut config)?;

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::config_source::{ConfigArgs, load_to_run};
 use super::tls::TlsArgs;
-use crate::config::{Checked, Config, Options};
+use crate::config::{Checked, Config, Forms, Options};
 
 #[derive(clap::Args)]
 pub struct ServingArgs {
@@ -39,14 +39,18 @@ pub struct ServingArgs {
 }
 
 impl ServingArgs {
-    pub fn load(&self) -> Result<(Config, Checked)> {
+    pub fn load(&self, is_for_gh_aw: bool) -> Result<(Config, Checked)> {
+        let forms = match is_for_gh_aw {
+            true => self.source.forms_under_gh_aw(),
+            false => Forms::All,
+        };
         let source = self.source.read()?;
         let options = Options {
             schema: self.source.schema.clone(),
             allow_command: self.allow_command,
             strict: false,
         };
-        load_to_run(&source, &options)
+        load_to_run(&source, &options, forms)
     }
 
     /// Gives a detached `serve` these flags, except those of the config and the log directory.

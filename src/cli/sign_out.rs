@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use super::config_source::{self, ConfigArgs};
-use crate::config::Options;
+use crate::config::{Forms, Options};
 use crate::oauth;
 
 #[derive(clap::Args)]
@@ -23,7 +23,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         allow_command: true,
         strict: false,
     };
-    let (config, _) = config_source::load_to_run(&source, &options)?;
+    let (config, _) = config_source::load_to_run(&source, &options, Forms::All)?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;

@@ -43,7 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let (config, checked) = args.serving.load()?;
+    let (config, checked) = args.serving.load(args.gh_aw.is_some())?;
     if args.serving.local_oidc.is_none() {
         check_oidc(&config)?;
     }

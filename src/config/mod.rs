@@ -46,6 +46,7 @@ pub use shaping::*;
 pub use syntax::JSON_DIALECT;
 pub(crate) use trust::{Pattern, claim, first_unmet, is_true};
 pub use trust::{TrustRule, is_github_issuer};
+pub(crate) use variables::Forms;
 
 use report::Findings;
 use syntax::Format;
@@ -82,12 +83,13 @@ pub struct Loaded {
 
 /// Checks `source`, and registers its secrets with [`crate::secret::hide`].
 pub fn load(source: &Source, options: &Options) -> Result<Loaded, Diagnostics> {
-    load_checked(source, options).map(|(loaded, _)| loaded)
+    load_checked(source, options, Forms::All).map(|(loaded, _)| loaded)
 }
 
 pub(crate) fn load_checked(
     source: &Source,
     options: &Options,
+    forms: Forms,
 ) -> Result<(Loaded, Checked), Diagnostics> {
     let without_tree = |text: &str, fault: syntax::Fault| {
         Diagnostics::locate(vec![fault.into()], &source.name, text, None)
@@ -99,6 +101,7 @@ pub(crate) fn load_checked(
         .map_err(|fault| without_tree(&text, fault))?;
 
     let mut findings = Findings::new(format);
+    findings.forms = forms;
     let mut root = written.clone();
     translate::select(&mut root, options, &mut findings);
     variables::expand(&mut root, &mut findings);

@@ -359,3 +359,43 @@ async fn the_entry_point_runs_a_command_without_its_variables() {
         format!("mcp-gateway {}\n", mcp_gateway::VERSION)
     );
 }
+
+/// The headers that a server gets for these values, and what the gateway said of them.
+async fn headers_for(values: &[&str], launch: fn(Value) -> Launch) -> (Vec<String>, String) {
+    let upstream = Upstream::start().await;
+    let names = (0..values.len()).map(|place| format!("x-data-{place}"));
+    let headers = Value::from_iter(names.clone().zip(values.iter().copied()));
+    let servers = json!({"web": upstream.config_with(json!({"headers": headers}))});
+    let launch = launch(config(servers)).env("OF_THE_JOB", "private");
+    let gateway = launch.start().await;
+    let request = upstream.received().remove(0);
+    let sent = names.map(|name| request.header(&name).unwrap().to_owned());
+    (sent.collect(), gateway.stderr())
+}
+
+#[tokio::test]
+async fn data_in_gh_aws_config_is_expanded_only_as_the_incumbent_would() {
+    let file = concat!("${file:", env!("CARGO_MANIFEST_DIR"), "/action/version}");
+    let both = format!("${{env:OF_THE_JOB}} ${{OF_THE_JOB:-x}} {file} ${{/}}");
+    let (sent, said) = headers_for(&[&both, "${A:-${OF_THE_JOB}}"], entrypoint).await;
+    assert_eq!(sent, [&both, "${A:-private}"]);
+    assert_contains(
+        said,
+        "left as written: `${env:NAME}`, `${NAME:-default}`, `${file:PATH}`, `${/}`",
+    );
+
+    let from_a_file = |config| Gateway::with(config);
+    let (sent, _) = headers_for(&["${env:OF_THE_JOB}"], from_a_file).await;
+    assert_eq!(sent, ["private"]);
+}
+
+#[tokio::test]
+async fn only_the_gateways_environment_answers_for_a_name_in_gh_aws_config() {
+    for name in ["userHome", "OF_THE_SERVER"] {
+        let args = [format!("${{{name}}}")];
+        let server =
+            json!({"container": "a", "env": {"OF_THE_SERVER": "b"}, "entrypointArgs": args});
+        let error = failure(incumbent(config(json!({"one": server})))).await;
+        assert_contains(error.to_string(), &format!("variable {name} is not set"));
+    }
+}

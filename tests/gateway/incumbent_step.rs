@@ -158,3 +158,18 @@ async fn what_the_step_cannot_honour_is_refused_before_any_server_is_called() {
     }
     assert!(upstream.received().is_empty());
 }
+
+#[tokio::test]
+async fn data_in_the_steps_inline_config_is_not_expanded() {
+    let (job, upstream) = (job().env("OF_THE_JOB", "private"), Upstream::start().await);
+    let web = upstream.config_with(json!({"headers": {"x-title": "${env:OF_THE_JOB}"}}));
+    let config = json!({"mcpServers": {"web": web}}).to_string();
+    let exit = job
+        .pipe(&config, &["start", "--config=-", "--gh-aw=claude"])
+        .await;
+    assert_contains(exit.stderr, "left as written: `${env:NAME}`");
+    assert_eq!(
+        upstream.received()[0].header("x-title"),
+        Some("${env:OF_THE_JOB}")
+    );
+}

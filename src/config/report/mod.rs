@@ -12,6 +12,7 @@ pub use trail::Trail;
 use super::schema::is_known_word;
 use super::syntax::{Fault, Format};
 use super::tree::{Kind, Lookup, Node, Span};
+use super::variables::Forms;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -73,6 +74,7 @@ impl From<Fault> for Finding {
 
 pub struct Findings {
     pub format: Format,
+    pub forms: Forms,
     pub errors: Vec<Finding>,
     pub warnings: Vec<Finding>,
     pub notes: Vec<Finding>,
@@ -89,6 +91,7 @@ impl Findings {
         let (errors, warnings, notes, unenforced, settled, said, warned) = Default::default();
         Self {
             format,
+            forms: Forms::All,
             errors,
             warnings,
             notes,

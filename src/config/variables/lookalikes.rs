@@ -2,13 +2,17 @@
 
 use std::sync::LazyLock;
 
+use indexmap::IndexSet;
 use regex::Regex;
 
-use super::{ReadBy, is_name};
+use super::placeholder::Placeholder;
+use super::{Forms, ReadBy, is_name};
 use crate::config::secrets::is_named_secret;
 
 /// The Copilot coding agent once took a value with this prefix for the name of a secret.
 const COPILOT_PREFIX: &str = "COPILOT_MCP_";
+const ONLY_PLAIN: &str = "gh-aw's config can hold anyone's text, so only ${NAME} is expanded; \
+    if you wrote this, set a variable and write ${NAME}";
 
 /// `$NAME`, Windows's `%NAME%`, and the `{env:NAME}` and `{{NAME}}` of other templates.
 #[expect(clippy::expect_used, reason = "the pattern is a constant")]
@@ -18,7 +22,7 @@ static UNBRACED: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 /// The warning and its help. Neither quotes `text`, which may be a secret that holds a `$`.
-pub(super) fn find(text: &str, reader: ReadBy) -> Option<(String, String)> {
+pub(super) fn find(text: &str, reader: ReadBy, forms: Forms) -> Option<(String, String)> {
     let not_expanded =
         |form: &str, help: &str| Some((format!("`{form}` is not expanded"), help.into()));
     if text.contains("${{") {
@@ -48,8 +52,12 @@ pub(super) fn find(text: &str, reader: ReadBy) -> Option<(String, String)> {
         }
         ReadBy::Shell | ReadBy::Other => None,
         ReadBy::Program if text.contains("${") => {
-            let help =
-                "the forms are ${NAME}, ${NAME:-default}, ${env:NAME} and ${workspaceFolder}";
+            let help = match forms {
+                Forms::All => {
+                    "the forms are ${NAME}, ${NAME:-default}, ${env:NAME} and ${workspaceFolder}"
+                }
+                Forms::Plain => ONLY_PLAIN,
+            };
             Some((
                 "this `${` begins no variable, and is sent as it is".into(),
                 help.into(),
@@ -67,6 +75,16 @@ pub(super) fn find(text: &str, reader: ReadBy) -> Option<(String, String)> {
             ))
         }
     }
+}
+
+/// The same for the forms in `text` that only [`Forms::All`] would expand.
+pub(super) fn beyond_plain(text: &str) -> Option<(String, &'static str)> {
+    let starts = text.match_indices("${");
+    let found = starts.filter_map(|(start, _)| Placeholder::leading(&text[start..]));
+    let beyond = found.filter(|found| found.plain_name().is_none());
+    let forms = IndexSet::<_>::from_iter(beyond.map(|found| found.form()));
+    let listed = (!forms.is_empty()).then(|| Vec::from_iter(forms).join("`, `"))?;
+    Some((format!("left as written: `{listed}`"), ONLY_PLAIN))
 }
 
 pub fn is_copilot_name(text: &str) -> bool {

@@ -30,6 +30,15 @@ const HOLD_NAMES: [&str; 4] = [
     "env_vars",
 ];
 
+/// Which forms of `${…}` a config may use.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Forms {
+    All,
+    /// Only `${NAME}`, from the gateway's environment. gh-aw pastes run-time data into its config,
+    /// and checks that data for this form alone.
+    Plain,
+}
+
 pub fn expand(root: &mut Node, findings: &mut Findings) {
     let mut expander = Expander::new(findings);
     for section in root.entries_mut() {
@@ -180,9 +189,19 @@ impl<'a> Expander<'a> {
         let mut expanded = String::new();
         let mut copied = 0;
         let mut is_complete = true;
+        if self.findings.forms == Forms::Plain
+            && let Some((message, help)) = lookalikes::beyond_plain(text)
+        {
+            self.findings.warn(Finding::at(span, trail, message, help));
+        }
         for (start, _) in text.match_indices("${") {
             let found = Placeholder::leading(&text[start..]).filter(|_| start >= copied);
-            let Some(found) = found else { continue };
+            let is_allowed = |found: &Placeholder| {
+                self.findings.forms == Forms::All || found.plain_name().is_some()
+            };
+            let Some(found) = found.filter(is_allowed) else {
+                continue;
+            };
             let value = match reader {
                 ReadBy::Shell => self.in_script(&found, span),
                 _ => self.value(&found, span, trail).map(Some),
@@ -210,7 +229,7 @@ impl<'a> Expander<'a> {
     }
 
     fn check_literal(&mut self, text: &str, span: &Span, trail: &Trail, reader: ReadBy) {
-        if let Some((message, help)) = lookalikes::find(text, reader) {
+        if let Some((message, help)) = lookalikes::find(text, reader, self.findings.forms) {
             self.findings.warn(Finding::at(span, trail, message, &help));
         }
     }
@@ -239,7 +258,7 @@ impl<'a> Expander<'a> {
             return Ok(Some(value));
         }
         if !self.server_env.contains_key(name) {
-            let value = placeholder::predefined(name).ok_or_else(|| unset(name))?;
+            let value = self.predefined(name).ok_or_else(|| unset(name))?;
             let (span, kind) = (span.clone(), Kind::Expanded(value));
             let variable = Entry::new(name.into(), span.clone(), Node { span, kind });
             self.for_shell.insert(name.into(), variable);
@@ -258,12 +277,10 @@ impl<'a> Expander<'a> {
             ValueFrom::File(path) => return self.file(path),
         };
         let value = match self.variable(name)? {
-            None => self
-                .server_env
-                .get(name)
-                .cloned()
-                .or_else(|| placeholder::predefined(name)),
-            set => set,
+            None if self.findings.forms == Forms::All => {
+                (self.server_env.get(name).cloned()).or_else(|| self.predefined(name))
+            }
+            value => value,
         };
         match (value, found.default) {
             (Some(value), None) => Ok(value),
@@ -276,6 +293,10 @@ impl<'a> Expander<'a> {
             }
             (None, None) => Err(unset(name)),
         }
+    }
+
+    fn predefined(&self, name: &str) -> Option<String> {
+        placeholder::predefined(name).filter(|_| self.findings.forms == Forms::All)
     }
 
     fn variable(&mut self, name: &str) -> Result<Option<String>, Problem> {

@@ -50,6 +50,17 @@ impl<'a> Placeholder<'a> {
         })
     }
 
+    /// How the manual writes it, without its own name, default or path.
+    pub fn form(&self) -> &'static str {
+        match self.source {
+            ValueFrom::File(_) => "${file:PATH}",
+            ValueFrom::Variable("/") => "${/}",
+            _ if self.default.is_some() => "${NAME:-default}",
+            _ if self.plain_name().is_some() => "${NAME}",
+            _ => "${env:NAME}",
+        }
+    }
+
     /// The name, if this is just `${NAME}`.
     pub fn plain_name(&self) -> Option<&'a str> {
         match self.source {
