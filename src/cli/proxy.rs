@@ -59,6 +59,9 @@ pub struct Args {
     /// More names for the certificate than this machine's own
     #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "tls")]
     tls_dns_name: Vec<String>,
+    /// More names by which clients reach the proxy than those of its certificate
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    allowed_host: Vec<String>,
     /// The token for look-ups, and for clients that send none. Other users can see a flag, so prefer GH_TOKEN
     #[arg(long, value_name = "TOKEN")]
     github_token: Option<String>,
@@ -108,6 +111,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             .tls
             .then(|| args.tls_dir.unwrap_or_else(|| log_dir.join("proxy-tls"))),
         tls_names: args.tls_dns_name,
+        allowed_hosts: args.allowed_host,
         is_read_only: read_only.unwrap_or(false),
         log_dir,
         tracing,

@@ -6,6 +6,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use super::config_source::{ConfigArgs, load_to_run};
+use super::incumbent::unsupported;
 use super::tls::TlsArgs;
 use crate::config::{Checked, Config, Forms, Options};
 
@@ -42,7 +43,10 @@ impl ServingArgs {
     pub fn load(&self, is_for_gh_aw: bool) -> Result<(Config, Checked)> {
         let forms = match is_for_gh_aw {
             true => self.source.forms_under_gh_aw(),
-            false => Forms::All,
+            false => {
+                unsupported::warn_of_variables();
+                Forms::All
+            }
         };
         let source = self.source.read()?;
         let options = Options {

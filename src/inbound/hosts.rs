@@ -24,19 +24,23 @@ impl Hosts {
             .iter()
             .chain([&config.domain])
             .map(String::as_str)
-            .chain(config.public_url.as_ref().and_then(Url::host_str))
-            .map(without_port);
+            .chain(config.public_url.as_ref().and_then(Url::host_str));
         Self {
-            names: ALWAYS_OURS
-                .into_iter()
-                .chain(configured)
-                .map(String::from)
-                .collect(),
             origins: config
                 .allowed_origins
                 .iter()
                 .map(crate::net::printable)
                 .collect(),
+            ..Self::named(configured)
+        }
+    }
+
+    /// For a listener that goes by these names too. Each may have a port, which is ignored.
+    pub(crate) fn named<'name>(names: impl Iterator<Item = &'name str>) -> Self {
+        let names = ALWAYS_OURS.into_iter().chain(names.map(without_port));
+        Self {
+            names: names.map(String::from).collect(),
+            origins: Vec::new(),
         }
     }
 
@@ -81,9 +85,13 @@ impl Hosts {
     }
 
     fn names(&self, host: &str) -> bool {
-        self.names
-            .iter()
-            .any(|name| name.eq_ignore_ascii_case(host))
+        self.names.iter().any(|name| {
+            // As in a certificate, `*` stands for one label.
+            match name.strip_prefix("*.").zip(host.split_once('.')) {
+                Some((domain, (_, of_host))) => domain.eq_ignore_ascii_case(of_host),
+                None => name.eq_ignore_ascii_case(host),
+            }
+        })
     }
 }
 

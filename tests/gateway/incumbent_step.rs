@@ -173,3 +173,18 @@ async fn data_in_the_steps_inline_config_is_not_expanded() {
         Some("${env:OF_THE_JOB}")
     );
 }
+
+#[tokio::test]
+async fn plain_serve_and_start_warn_once_of_a_policy_that_they_do_not_read() {
+    const NAME: &str = "MCP_GATEWAY_GUARD_POLICY_JSON";
+    let upstream = Upstream::start().await;
+    let servers = json!({"web": upstream.config()});
+    let launch = Gateway::with(json!({"mcpServers": servers})).env(NAME, "{}");
+    let of_serve = launch.start().await.terminate().await.stderr;
+    let job = Job::outside_actions().env(NAME, "{}");
+    for said in [of_serve, job.start(servers, &[]).await.stderr] {
+        let warning = format!("warning: {NAME} is not supported");
+        assert_eq!(said.matches(&warning).count(), 1, "{said}");
+        assert_contains(said, "`guard-policies`");
+    }
+}

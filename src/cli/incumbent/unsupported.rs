@@ -4,6 +4,7 @@
 use anyhow::{Result, ensure};
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 
+use crate::action::workflow::warn;
 use crate::environment::variable;
 
 struct Feature {
@@ -91,16 +92,30 @@ pub fn explain(error: clap::Error) -> clap::Error {
 
 /// `known` are those that the command does take.
 pub fn refuse_variables(known: &[&str]) -> Result<()> {
-    let mut refusals: Vec<_> = std::env::vars_os()
-        .filter_map(|(name, _)| refusal(name.to_str().filter(|name| !known.contains(name))?))
-        .collect();
-    refusals.sort();
+    let refusals = refusals(known);
     ensure!(
         refusals.is_empty(),
         "{}\nhelp: the gateway refuses to start rather than ignore a policy; unset it to run without it",
         refusals.join("\n")
     );
     Ok(())
+}
+
+/// For `serve` and `start`. The job may have set one for `proxy`, so they do not refuse.
+pub fn warn_of_variables() {
+    for refusal in refusals(&[]) {
+        warn(&format!(
+            "{refusal}\nhelp: this gateway runs without it; if it is meant for another program, set it for that step alone"
+        ));
+    }
+}
+
+fn refusals(known: &[&str]) -> Vec<String> {
+    let mut refusals: Vec<_> = std::env::vars_os()
+        .filter_map(|(name, _)| refusal(name.to_str().filter(|name| !known.contains(name))?))
+        .collect();
+    refusals.sort();
+    refusals
 }
 
 fn refusal(name: &str) -> Option<String> {

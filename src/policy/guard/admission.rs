@@ -44,7 +44,10 @@ impl Admission<'_> {
             (Trust::Is(level), repo) => self.admit(self.judge.level(level, repo.as_ref()).await)?,
             (Trust::OfRun(_), _) if self.judge.policy.ignores_authors() => {}
             (_, None) => return Err(missing("repo")),
-            (Trust::OfPull, Some(repo)) => self.pull(repo).await?,
+            (Trust::OfPull, Some(repo)) => self.numbered(repo, Kind::Pull, "pullNumber").await?,
+            (Trust::OfIssue, Some(repo)) => {
+                self.numbered(repo, Kind::Issue, "issue_number").await?
+            }
             (Trust::OfRevision, Some(repo)) => self.revisions(repo).await?,
             (Trust::OfRun(ids), Some(repo)) => self.outputs(repo, ids).await?,
         }
@@ -145,21 +148,28 @@ impl Admission<'_> {
                 let id = arguments.text(name)?.ok_or_else(|| missing(name))?;
                 lookups.is_of_public_project(&id).await == Some(true)
             }
+            Audience::AsRelease => {
+                let repo = target.repo.as_ref().ok_or_else(|| missing("repo"))?;
+                let is_published = match arguments.number("asset_id")? {
+                    Some(asset) => lookups.is_published_asset(repo, asset).await,
+                    None => {
+                        let release = arguments.number("release_id")?;
+                        let release = release.ok_or_else(|| missing("release_id"))?;
+                        lookups.is_published_release(repo, release).await
+                    }
+                };
+                is_published == Some(true)
+            }
             Audience::Private | Audience::Personal => false,
         })
     }
 
-    async fn pull(&self, repo: &Repo) -> Result<(), Fault> {
-        let number = self
-            .arguments
-            .number("pullNumber")?
-            .ok_or_else(|| missing("pullNumber"))?;
-        let verdict = self
-            .judge
-            .lookups
-            .together(|| self.judge.pull(repo, number))
-            .await;
-        self.admit_item(verdict, &Item::unstated(Kind::Pull, Some(number)), repo)
+    /// For the issue or pull request whose number is in the argument `name`.
+    async fn numbered(&self, repo: &Repo, kind: Kind, name: &str) -> Result<(), Fault> {
+        let number = Some(self.arguments.number(name)?.ok_or_else(|| missing(name))?);
+        let judging = || self.judge.numbered(repo, kind, number);
+        let verdict = self.judge.lookups.together(judging).await;
+        self.admit_item(verdict, &Item::unstated(kind, number), repo)
             .await
     }
 

@@ -87,11 +87,11 @@ impl<'call> Recorder<'call> {
             Kind::Remark => "comment".into(),
             Kind::RunPart => "run".into(),
             Kind::FoundCommit | Kind::Revision => "commit".into(),
-            Kind::OwnAccount | Kind::Unruled => "data".into(),
+            Kind::OwnAccount | Kind::Settings | Kind::Unruled => "data".into(),
             kind => format!("{kind:?}").to_lowercase(),
         };
         // Even the name of what is secret stays out.
-        let repo = match repo.filter(|_| !self.is_confidential && !reason.is_secret()) {
+        let repo = match repo.filter(|_| !self.is_confidential && !reason.hides_name()) {
             Some(repo) if judge.lookups.may_name(repo).await => repo,
             _ => return self.audit.filtered(self.entry(&noun, &cause)),
         };

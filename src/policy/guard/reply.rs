@@ -10,6 +10,7 @@ use super::errors::{self, Vocabulary};
 use super::item::Kind;
 use super::judge::Fate;
 use super::sieve::{Sieve, any_stays, off_thread};
+use crate::github::Repo;
 use crate::rpc::protocol::meta;
 use crate::rpc::{Fault, Json, Object, Outcome, Response, code};
 
@@ -54,10 +55,10 @@ fn failed() -> Fault {
 }
 
 impl Copies {
-    fn read(result: &Object, kind: Kind, contract: &Contract) -> Self {
+    fn read(result: &Object, kind: Kind, asked: Option<&Repo>, contract: &Contract) -> Self {
         let parse = |text: &str| {
             let value: Value = serde_json::from_str(text).ok()?;
-            (!value.is_string()).then(|| Document::read(value, kind, contract))
+            (!value.is_string()).then(|| Document::read(value, kind, asked, contract))
         };
         let parts = result.get("content").and_then(Json::items);
         let text = parse(&first_text(result));
@@ -128,7 +129,9 @@ impl Filter<'_> {
     ) -> Result<Object, Fault> {
         let (kind, bytes) = (self.kind, result.to_json().text().len());
         let (copied, shared) = (result.clone(), contract.clone());
-        let copies = off_thread(bytes, move || Copies::read(&copied, kind, &shared)).await;
+        let asked = self.sieve.target.repo.clone();
+        let reading = move || Copies::read(&copied, kind, asked.as_ref(), &shared);
+        let copies = off_thread(bytes, reading).await;
         let copies = copies.ok_or_else(failed)?;
         let (text, structured) = (
             self.judged(copies.text).await,

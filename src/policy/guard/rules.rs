@@ -45,6 +45,8 @@ pub enum Audience {
     AsProject,
     /// As the project that holds the node whose id is in this argument.
     AsProjectOf(&'static str),
+    /// As the release `release_id`, or the one that has `asset_id`. A draft is private.
+    AsRelease,
     Private,
     /// The token's own account, which no policy grants.
     Personal,
@@ -58,6 +60,8 @@ pub enum Trust {
     OfRevision,
     /// That of the pull request `pullNumber`.
     OfPull,
+    /// That of the issue `issue_number`.
+    OfIssue,
     /// That of the runs that these arguments lead to.
     OfRun(&'static [(&'static str, Output)]),
     /// Each item of the reply has its own.
@@ -103,8 +107,8 @@ const RULES: &[(Rule, &str)] = &[
     (Read(InRepo, AsPlace, PerItem, Each(Comment)),     "pull_request_read.get_comments pull_request_read.get_reviews pull_request_read.get_review_comments \
                                                          get_pull_request_reviews get_pull_request_comments get_pull_request_review_comments"),
     (Read(InRepo, AsPlace, OfPull, Whole),              "pull_request_read.get_diff pull_request_read.get_files pull_request_read.get_commits \
-                                                         pull_request_read.get_status pull_request_read.get_check_runs \
-                                                         get_pull_request_diff get_pull_request_files get_pull_request_status"),
+                                                         pull_request_read.get_status get_pull_request_diff get_pull_request_files get_pull_request_status"),
+    (Read(InRepo, AsPlace, OfPull, One(Holder)),        "pull_request_read.get_check_runs"),
     // Discussions.
     (Read(InRepo, AsPlace, PerItem, One(Discussion)),   "get_discussion"),
     (Read(InForum, AsPlace, PerItem, Each(Discussion)), "list_discussions"),
@@ -136,8 +140,9 @@ const RULES: &[(Rule, &str)] = &[
     (Read(InRepo, AsPlace, OF_ARTIFACT, Whole),         "actions_get.download_workflow_run_artifact download_workflow_run_artifact"),
     // Security.
     (Read(InRepo, Private, Is(Unapproved), Whole),      "get_code_scanning_alert list_code_scanning_alerts get_code_quality_finding \
-                                                         get_secret_scanning_alert list_secret_scanning_alerts \
                                                          get_dependabot_alert list_dependabot_alerts list_repository_collaborators ui_get.reviewers"),
+    // These quote the secret that was found.
+    (Read(InRepo, Private, Is(Unapproved), One(Holder)), "get_secret_scanning_alert list_secret_scanning_alerts"),
     (Read(InRepo, Private, UNTRUSTED, Whole),           "list_repository_security_advisories"),
     (Read(InOrg, Private, UNTRUSTED, Whole),            "list_org_repository_security_advisories"),
     (Read(Anywhere, AsPlace, UNTRUSTED, Whole),         "get_global_security_advisory list_global_security_advisories"),
@@ -190,6 +195,11 @@ const RULES: &[(Rule, &str)] = &[
                        pull_request_review_write.resolve_thread pull_request_review_write.unresolve_thread"),
     (Never,           "delete_repository archive_repository unarchive_repository rename_repository transfer_repository create_agent_task"),
 ];
+
+/// Whether `name` is one of `names`, which have spaces between them.
+pub fn is_among(names: &str, name: &str) -> bool {
+    names.split_whitespace().any(|known| known == name)
+}
 
 /// A variant behind a feature flag, such as `list_issues_ff_fields_param`, is its base tool.
 pub fn base_name(tool: &str) -> &str {

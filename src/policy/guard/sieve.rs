@@ -68,7 +68,8 @@ impl Sieve<'_> {
             is_gone.push(went_with_parent || matches!(fate, Fate::Drop(_)));
             let (counts, reason) = match *fate {
                 _ if went_with_parent => continue,
-                Fate::Keep => continue,
+                // Nearly every fork has a description, and nobody asked for it.
+                Fate::Keep | Fate::Drop(Reason::Profile) => continue,
                 Fate::Trim(_, reason) => (&mut tally.trimmed, reason),
                 Fate::Drop(reason) => (&mut tally.dropped, reason),
             };

@@ -8,17 +8,18 @@ use bytes::Bytes;
 use http::header::HOST;
 use http::request::Parts;
 use http::uri::Authority;
-use http::{Method, Request, StatusCode};
+use http::{Method, Request, Response, StatusCode};
 use hyper::body::{Body, Incoming};
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::links::Bases;
+use super::links::{self, Links};
 use super::problem::{Problem, json_reply};
 use crate::audit::Audit;
-use crate::github::relay::{self, Relay, Relayed, buffered, whole};
+use crate::github::relay::{Relay, Relayed, buffered, whole};
+use crate::inbound::Hosts;
 use crate::net::body::{self, BodyError};
 use crate::policy::api::{ApiGuard, Asked, Refusal, Route};
 use crate::server::http::Service;
@@ -39,6 +40,8 @@ const CLIENT_TIMEOUT: Duration = Duration::from_secs(60);
 pub const MAX_JUDGED_AT_ONCE: usize = 16;
 
 pub struct Proxy {
+    pub hosts: Hosts,
+    pub links: Links,
     pub relay: Relay,
     pub guard: Option<ApiGuard>,
     pub is_read_only: bool,
@@ -50,9 +53,9 @@ pub struct Proxy {
 }
 
 impl Service for Proxy {
-    type Body = relay::Body;
+    type Body = links::Body;
 
-    async fn answer(&self, request: Request<Incoming>, _: IpAddr) -> Relayed {
+    async fn answer(&self, request: Request<Incoming>, _: IpAddr) -> Response<Self::Body> {
         let (head, body) = request.into_parts();
         let (began, mut name) = (Instant::now(), "none");
         let (prefix, path) = match head.uri.path().strip_prefix(ENTERPRISE_PREFIX) {
@@ -61,9 +64,8 @@ impl Service for Proxy {
         };
         let dispatched = panics::contain(self.dispatch(&head, path, body, &mut name)).await;
         let reply = dispatched.unwrap_or_else(|fault| Err(Problem::Bug(fault.message)));
-        let reply = reply.map_or_else(Problem::into_reply, |reply| {
-            self.bases(&head, prefix).for_client(reply)
-        });
+        let reply = reply.unwrap_or_else(Problem::into_reply);
+        let reply = self.links.for_client(reply, self.own_base(&head, prefix));
         self.audit
             .relayed(head.method.as_str(), name, reply.status(), began.elapsed())
             .await;
@@ -92,6 +94,9 @@ impl Proxy {
         body: Incoming,
         name: &mut &'static str,
     ) -> Result<Relayed, Problem> {
+        self.hosts
+            .check(&head.headers)
+            .map_err(Problem::OtherSite)?;
         let overrides_method = METHOD_OVERRIDES
             .iter()
             .any(|name| head.headers.contains_key(*name));
@@ -150,19 +155,14 @@ impl Proxy {
         })))
     }
 
-    fn bases(&self, head: &Parts, prefix: &str) -> Bases<'_> {
+    /// Where the API is for this client.
+    fn own_base(&self, head: &Parts, prefix: &str) -> String {
         let host = head
             .headers
             .get(HOST)
             .and_then(|host| Authority::try_from(host.as_bytes()).ok());
-        Bases {
-            upstream: self.relay.host.api.as_str().trim_end_matches('/'),
-            own: format!(
-                "{}://{}{prefix}",
-                self.scheme,
-                host.as_ref().map_or("localhost", Authority::as_str)
-            ),
-        }
+        let host = host.as_ref().map_or("localhost", Authority::as_str);
+        format!("{}://{host}{prefix}", self.scheme)
     }
 }
 

@@ -14,14 +14,19 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use self::dispatch::{MAX_JUDGED_AT_ONCE, Proxy};
+use self::links::Links;
 use super::http::Listener;
 use super::process;
 use crate::audit::{Audit, console};
 use crate::config::TracingSettings;
 use crate::github::Host;
 use crate::github::relay::Relay;
+use crate::inbound::Hosts;
 use crate::net;
 use crate::policy::api::{ApiGuard, Rules};
+
+/// The containers in which gh-aw runs the proxy.
+const GH_AW_NAMES: [&str; 2] = ["awmg-proxy", "awmg-cli-proxy"];
 
 pub struct Setup {
     /// `HOST:PORT`.
@@ -30,6 +35,8 @@ pub struct Setup {
     pub tls_dir: Option<PathBuf>,
     /// What its certificate is valid for, besides this machine.
     pub tls_names: Vec<String>,
+    /// What else a request's `Host` may say.
+    pub allowed_hosts: Vec<String>,
     pub log_dir: PathBuf,
     pub tracing: Option<TracingSettings>,
     pub host: Host,
@@ -53,7 +60,11 @@ async fn serve(setup: Setup) -> Result<()> {
     if guard.is_none() {
         log::warn!("there is no --policy, so every request for data gets 503");
     }
+    let given = setup.tls_names.iter().chain(&setup.allowed_hosts);
+    let names = given.chain([&setup.listen]).map(String::as_str);
     let proxy = Arc::new(Proxy {
+        hosts: Hosts::named(names.chain(GH_AW_NAMES)),
+        links: Links::to(&setup.host)?,
         guard: guard.transpose()?,
         relay: Relay::new(setup.host, token)?,
         is_read_only: setup.is_read_only,

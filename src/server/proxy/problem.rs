@@ -13,6 +13,8 @@ pub enum Problem {
     Refused(Refusal),
     /// What `--read-only` rules out.
     NotPlain(&'static str),
+    /// The request's `Host` or `Origin`, which this names, is another site's.
+    OtherSite(&'static str),
     NoPolicy,
     TooLarge(usize),
     NotFound,
@@ -48,6 +50,11 @@ impl Problem {
                 (Status::BAD_GATEWAY, "bad_gateway", format!("GitHub's API failed: {error:#}"))
             }
             Self::NotPlain(what) => (Status::FORBIDDEN, "read_only_denied", format!("With --read-only, the proxy refuses {what}")),
+            Self::OtherSite(header) => (
+                Status::FORBIDDEN,
+                "host_denied",
+                format!("This {header} is not the proxy's; if it should be, name it in --tls-dns-name or --allowed-host"),
+            ),
             Self::NoPolicy => (
                 Status::SERVICE_UNAVAILABLE,
                 "service_unavailable",

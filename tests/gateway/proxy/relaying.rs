@@ -173,3 +173,68 @@ async fn a_reply_with_nothing_withheld_is_githubs_own_bytes() {
         TEXT
     );
 }
+
+#[tokio::test]
+async fn every_api_link_in_json_leads_back_and_text_and_files_stay_as_they_are() {
+    let api = api().await;
+    let proxy = with_policy(&api, ANYTHING).await;
+    let base = base_of(&api);
+    let reply = |base: &str, usual: &str| {
+        let written = format!(r#"{0}/a {{"url":"{0}/a"}}"#, base_of(&api));
+        json!({
+            "archive_download_url": format!("{base}/a/zip"),
+            "url": format!("{usual}/a"),
+            "_links": {"self": format!("{base}/a"), "commits": {"href": format!("{base}/a{{/sha}}")}},
+            "body": written,
+            "html_url": "https://api.github.com.example/a",
+        })
+    };
+    let (sent, own) = (reply(base, "https://api.github.com"), &proxy.url);
+    for (code, media, expected) in [
+        (200, "application/json; charset=utf-8", reply(own, own)),
+        (301, "application/json", reply(own, own)),
+        (200, "application/vnd.github.raw+json", sent.clone()),
+        (200, "text/plain", sent.clone()),
+    ] {
+        let body = sent.to_string();
+        api.intercept(move |_| {
+            let head = hyper::Response::builder()
+                .status(code)
+                .header("content-type", media);
+            Some(Override::Respond(head.body(body.clone().into()).unwrap()))
+        });
+        for path in ["/repos/acme/app/contents/a", "/licenses", "/novelty"] {
+            let passed = get(&proxy, path).send().await.text().await;
+            assert_eq!(passed, expected.to_string(), "{code} {media} {path}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn another_sites_page_gets_nothing() {
+    let api = api().await;
+    let flags = ["--policy", ANYTHING, "--allowed-host=a.test,*.b.test"];
+    let proxy = listening(proxy(&api, &flags)).await;
+    for (header, value) in [
+        ("host", "other.example:8080"),
+        ("host", "x.y.b.test"),
+        ("origin", "http://other.example"),
+        ("origin", "null"),
+    ] {
+        let request = get(&proxy, "/repos/acme/app/labels").header(header, value);
+        assert_eq!(problem(request).await, (403, "host_denied".into()));
+    }
+    assert!(api.received().is_empty());
+    for host in [
+        "localhost:18443",
+        "awmg-cli-proxy:18443",
+        "awmg-proxy",
+        "host.docker.internal:18443",
+        "172.17.0.1:18443",
+        "A.test",
+        "x.b.test",
+    ] {
+        let request = get(&proxy, "/repos/acme/app/labels").header("host", host);
+        request.send().await.assert_status(200).await;
+    }
+}

@@ -6,12 +6,12 @@ use http::{HeaderMap, Response};
 use serde_json::Value;
 
 use super::{Origin, Refusal, Route, Visit, failed};
-use crate::github::relay::{Relayed, buffered, whole};
+use crate::github::relay::{Relayed, Verbatim, buffered, is_json, whole};
 use crate::policy::guard::admission::Admission;
 use crate::policy::guard::arguments::Arguments;
 use crate::policy::guard::document::{Contract, Document};
 use crate::policy::guard::item::Kind;
-use crate::policy::guard::judge::{Reason, Target};
+use crate::policy::guard::judge::{Fate, Reason, Target};
 use crate::policy::guard::policy::Reach;
 use crate::policy::guard::rules::{Place, Rule, Shape};
 use crate::policy::guard::sieve::{any_stays, off_thread};
@@ -33,13 +33,25 @@ impl Visit<'_> {
         route: &Route,
     ) -> Result<Relayed, Refusal> {
         let admitted = self.admit(route).await?;
-        let reply = origin.get(&route.target(), self.headers).await?;
-        let kind = match admitted.shape {
+        let mut reply = origin.get(&route.target(), self.headers).await?;
+        let (kind, has_items) = match admitted.shape {
             // GitHub's errors and redirects quote no item.
-            Shape::One(kind) | Shape::Each(kind) if reply.status().is_success() => kind,
-            _ => return Ok(reply),
+            _ if !reply.status().is_success() => return Ok(reply),
+            Shape::One(kind) | Shape::Each(kind) => (kind, true),
+            Shape::Whole if route.gives_files() => {
+                if wants_raw(self.headers) && !is_listing(reply.headers()) {
+                    reply.extensions_mut().insert(Verbatim);
+                }
+                return Ok(reply);
+            }
+            // What was admitted as a whole can still hold a credential, or someone else's item.
+            Shape::Whole if is_json(reply.headers()) => (Kind::Holder, false),
+            Shape::Whole => return Ok(reply),
         };
         let (head, body) = buffered(reply).await?.into_parts();
+        if !has_items && !matches!(body.trim_ascii_start().first(), Some(b'{' | b'[')) {
+            return Ok(whole(Response::from_parts(head, body)));
+        }
         let body = self.passing_items(route, body, kind, admitted).await?;
         Ok(whole(Response::from_parts(head, body)))
     }
@@ -95,14 +107,14 @@ impl Visit<'_> {
     ) -> Result<Bytes, Refusal> {
         let mut contract = Contract::default();
         contract.counts.push(COUNT.into());
-        let text = body.clone();
+        let (text, asked) = (body.clone(), admitted.target.repo.clone());
         let reading = off_thread(body.len(), move || {
             let mut value = serde_json::from_slice(&text).ok()?;
-            let is_changed = blank_clone_tokens(&mut value)
-                | (admitted.hides_count && count_only_this_page(&mut value));
-            Some((Document::read(value, kind, &contract), contract, is_changed))
+            let is_recounted = admitted.hides_count && count_only_this_page(&mut value);
+            let document = Document::read(value, kind, asked.as_ref(), &contract);
+            Some((document, contract, is_recounted))
         });
-        let Some((document, contract, is_changed)) = reading.await.flatten() else {
+        let Some((document, contract, is_recounted)) = reading.await.flatten() else {
             return Err(Refusal::Policy(
                 "the reply is not JSON, so its items cannot be judged".into(),
             ));
@@ -110,6 +122,9 @@ impl Visit<'_> {
         let request = format!("GET {} (tool={})", route.path(), route.name());
         let (fates, notice) = self.judged(&document, admitted.target, &request).await?;
         let is_refused = admitted.shape == Shape::One(kind) && !any_stays(&document.items, &fates);
+        let is_changed = is_recounted
+            || document.has_credentials
+            || fates.iter().any(|fate| *fate != Fate::Keep);
         match notice {
             Some(notice) if is_refused => return Err(Refusal::Policy(notice)),
             None if !is_changed => return Ok(body),
@@ -130,19 +145,17 @@ fn wants_text(headers: &HeaderMap) -> bool {
     matches!(format, Some("diff" | "patch" | "sha"))
 }
 
-/// With one of these, a client could clone a private repository past the proxy. Says whether there was any.
-fn blank_clone_tokens(value: &mut Value) -> bool {
-    let mut was_any = false;
-    if let Some(Value::String(token)) = value.get_mut("temp_clone_token") {
-        was_any = !std::mem::take(token).is_empty();
-    }
-    let mut look_in = |inner: &mut Value| was_any |= blank_clone_tokens(inner);
-    match value {
-        Value::Array(elements) => elements.iter_mut().for_each(&mut look_in),
-        Value::Object(members) => members.values_mut().for_each(&mut look_in),
-        _ => {}
-    }
-    was_any
+fn wants_raw(headers: &HeaderMap) -> bool {
+    let accepted = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
+    accepted.is_some_and(|types| types.contains(".raw"))
+}
+
+/// A directory has no raw form, so GitHub answers with its own JSON.
+fn is_listing(reply: &HeaderMap) -> bool {
+    let given = reply
+        .get("x-github-media-type")
+        .and_then(|value| value.to_str().ok());
+    given.is_some_and(|media| media.contains("format=json"))
 }
 
 /// Says whether that changed the count.

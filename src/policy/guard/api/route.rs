@@ -20,6 +20,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
 /// The query's parameters that a verdict depends on, and the arguments that they become.
 const JUDGED: [(&str, &str); 3] = [("q", "query"), ("sha", "sha"), ("ref", "ref")];
 
+const FILES_TOOL: &str = "get_file_contents";
+
 pub(crate) struct Route {
     segments: Vec<String>,
     query: Vec<(String, String)>,
@@ -95,9 +97,14 @@ impl Route {
         matches!(self.judged, Some(Judged::Never))
     }
 
+    pub(super) fn gives_files(&self) -> bool {
+        matches!(self.judged, Some(Judged::Files))
+    }
+
     pub fn name(&self) -> &'static str {
         match self.judged {
             Some(Judged::As(name) | Judged::By(name, _)) => name.split('.').next().unwrap_or(name),
+            Some(Judged::Files) => FILES_TOOL,
             Some(Judged::Never) => "metadata",
             None => "unknown_route",
         }
@@ -107,7 +114,8 @@ impl Route {
     pub(super) fn rule(&self, wants_text: bool) -> Option<Rule> {
         let name = match self.judged? {
             Judged::As("pull_request_read.get") if wants_text => "pull_request_read.get_diff",
-            Judged::As("get_commit") if wants_text => "get_file_contents",
+            Judged::As("get_commit") if wants_text => FILES_TOOL,
+            Judged::Files => FILES_TOOL,
             Judged::As(name) => name,
             Judged::By(_, rule) => return Some(rule),
             Judged::Never => return None,
@@ -134,6 +142,13 @@ impl Route {
         if let Some((owner, name)) = place {
             arguments.extend([("owner".into(), owner.into()), ("repo".into(), name.into())]);
         }
+        // A rule that holds at more than one level is told which by this.
+        let level = if place.is_some() {
+            "repository"
+        } else {
+            "organization"
+        };
+        arguments.insert("level".into(), level.into());
         if let Some(Value::String(range)) = arguments.remove("range") {
             let ends = range.split_once("...").or(range.split_once(".."));
             let (base, head) = ends.unwrap_or((&range, &range));

@@ -10,6 +10,8 @@ pub struct Contract {
     pub fields: Vec<String>,
     /// The members of a wrapper that count its items, if those are not to count the withheld ones.
     pub counts: Vec<String>,
+    /// What takes the place of data that has no rule, for a client that is told of each.
+    pub unruled_mark: Option<Value>,
     /// Text that is nobody's item: the call's own arguments, and the values that the schema lists.
     known_text: HashSet<String>,
     schema: Option<Members>,

@@ -1,13 +1,16 @@
 //! A reply's JSON: finding its items in whatever wraps them, and taking out those that fail.
 
 mod contract;
+mod nested;
 mod trim;
 
 use serde_json::Value;
 
 pub use self::contract::Contract;
+use self::nested::{Nested, Spot};
 use super::item::{Item, Kind};
-use super::judge::Fate;
+use super::judge::{Fate, Reason};
+use crate::github::Repo;
 
 /// The members of a wrapper that hold GitHub's own tokens. Any other text there could copy an item.
 const WRAPPER_TOKENS: [&str; 7] = [
@@ -29,6 +32,8 @@ pub struct Document {
     pub items: Vec<Found>,
     /// How many values are in no item, and not known to be harmless.
     pub strays: usize,
+    /// These are blanked under every policy.
+    pub has_credentials: bool,
 }
 
 pub struct Found {
@@ -46,6 +51,7 @@ pub enum Part {
     /// An element whose place has a meaning, so that it becomes null rather than go.
     Slot(Box<Part>),
     Wrapper(Parts),
+    Credential,
     Stray,
 }
 
@@ -62,17 +68,21 @@ enum Pruned {
 }
 
 impl Document {
-    pub fn read(value: Value, kind: Kind, contract: &Contract) -> Self {
+    /// `asked` is the repository that the call names.
+    pub fn read(value: Value, kind: Kind, asked: Option<&Repo>, contract: &Contract) -> Self {
         let mut finder = Finder {
             kind,
+            asked,
             contract,
             items: Vec::new(),
             strays: 0,
+            has_credentials: false,
         };
         Self {
             root: finder.outside_items(&value, "", None),
             items: finder.items,
             strays: finder.strays,
+            has_credentials: finder.has_credentials,
             value,
         }
     }
@@ -84,6 +94,7 @@ impl Document {
             root,
             items,
             strays: 0,
+            has_credentials: false,
         }
     }
 
@@ -131,11 +142,21 @@ pub fn wrapper(parts: Parts) -> Option<Part> {
     (!parts.is_empty()).then_some(Part::Wrapper(parts))
 }
 
-struct Finder<'contract> {
+struct Finder<'call> {
     kind: Kind,
-    contract: &'contract Contract,
+    asked: Option<&'call Repo>,
+    contract: &'call Contract,
     items: Vec<Found>,
     strays: usize,
+    has_credentials: bool,
+}
+
+/// What a value is inside.
+#[derive(Clone, Copy)]
+struct Within<'call> {
+    /// The nearest item, by its place in the list.
+    parent: usize,
+    asked: Option<&'call Repo>,
 }
 
 impl Finder<'_> {
@@ -147,7 +168,8 @@ impl Finder<'_> {
                 && text.len() <= MAX_TOKEN_BYTES
                 && !text.contains(char::is_whitespace);
             let is_servers_own = (self.kind, name) == (Kind::Project, "note");
-            !is_token && !is_servers_own && !self.contract.is_known_text(text)
+            let is_admitted = self.kind == Kind::Holder;
+            !is_token && !is_servers_own && !is_admitted && !self.contract.is_known_text(text)
         });
         if is_text || name.len() > MAX_NAME_BYTES || !name.bytes().all(is_word) {
             self.strays += 1;
@@ -156,7 +178,9 @@ impl Finder<'_> {
         if self.kind.is_of(value) {
             let mut item = Item::read(self.kind, value);
             item.holder_id = holder.map(Into::into);
-            return Some(self.item(item, value, None));
+            item.asked_repo = self.asked.filter(|_| self.kind.can_be_elsewhere()).cloned();
+            let asked = (item.asked_repo.as_ref().or(item.repo(self.asked))).cloned();
+            return Some(self.item(item, value, None, asked.as_ref()));
         }
         let holder = value["id"].as_str().or(holder);
         wrapper(parts_of(value, name, |name, child| {
@@ -164,33 +188,48 @@ impl Finder<'_> {
         }))
     }
 
-    fn item(&mut self, item: Item, value: &Value, parent: Option<usize>) -> Part {
+    fn item(
+        &mut self,
+        item: Item,
+        value: &Value,
+        parent: Option<usize>,
+        asked: Option<&Repo>,
+    ) -> Part {
         let place = self.items.len();
         self.items.push(Found { item, parent });
-        Part::Item(
-            place,
-            parts_of(value, "", |name, child| {
-                self.inside_item(child, name, place)
-            }),
-        )
+        let spot = Spot {
+            holder: value,
+            name: "",
+        };
+        let within = Within {
+            parent: place,
+            asked,
+        };
+        Part::Item(place, self.parts_within(value, spot, within))
     }
 
-    fn inside_item(&mut self, value: &Value, name: &str, parent: usize) -> Option<Part> {
-        let kind = match name {
-            // Only maintainers write these, and they have a title and a number too.
-            "milestone" => return None,
-            "replies" if value.is_object() || value.is_string() => Some(Kind::Remark),
-            "parent" | "source" | "template_repository" if Kind::Repository.is_of(value) => {
-                Some(Kind::Repository)
+    /// `spot` is where `value` itself is.
+    fn parts_within(&mut self, value: &Value, spot: Spot, within: Within) -> Parts {
+        let holder = if value.is_array() { spot.holder } else { value };
+        parts_of(value, spot.name, |name, child| {
+            self.inside_item(child, Spot { holder, name }, within)
+        })
+    }
+
+    fn inside_item(&mut self, value: &Value, spot: Spot, within: Within) -> Option<Part> {
+        let item = match spot.nested(value) {
+            None => return wrapper(self.parts_within(value, spot, within)),
+            Some(Nested::Credential) => {
+                self.has_credentials = true;
+                return Some(Part::Credential);
             }
-            _ => Kind::of_nested(value),
+            Some(Nested::Upstream(item)) => item,
+            Some(Nested::Item(item)) => Item {
+                asked_repo: within.asked.cloned(),
+                ..item
+            },
         };
-        match kind {
-            Some(kind) => Some(self.item(Item::read(kind, value), value, Some(parent))),
-            None => wrapper(parts_of(value, name, |name, child| {
-                self.inside_item(child, name, parent)
-            })),
-        }
+        Some(self.item(item, value, Some(within.parent), within.asked))
     }
 }
 
@@ -215,7 +254,18 @@ impl Pruner<'_> {
         let fails = |place: &usize| matches!(self.fates.get(*place), None | Some(Fate::Drop(_)));
         let (place, parts) = match part {
             Part::Stray => return Pruned::Goes,
-            Part::Item(place, _) | Part::Behind(place, _) if fails(place) => return Pruned::Goes,
+            Part::Credential => {
+                *value = "".into();
+                return Pruned::Stays;
+            }
+            Part::Item(place, _) | Part::Behind(place, _) if fails(place) => {
+                let is_unruled = self.fates.get(*place) == Some(&Fate::Drop(Reason::Unruled));
+                let Some(mark) = self.contract.unruled_mark.as_ref().filter(|_| is_unruled) else {
+                    return Pruned::Goes;
+                };
+                *value = mark.clone();
+                return Pruned::Stays;
+            }
             Part::Behind(_, part) => return self.prune(value, part),
             Part::Slot(part) => {
                 if self.prune(value, part) == Pruned::Goes {

@@ -27,7 +27,10 @@ impl Home {
         ];
         let repo = match first_text(item, &NAMES) {
             Some(name) => Repo::parse(name),
-            None => match first_text(item, &["/html_url", "/repository_url", "/url"]) {
+            None => match first_text(
+                item,
+                &["/html_url", "/repository_url", "/base/repo/url", "/url"],
+            ) {
                 Some(url) => match path_from_owner(url)[..] {
                     // An organisation's discussion is in a repository that its URL does not name.
                     ["orgs", ..] => return Self::OfCall,
@@ -46,9 +49,10 @@ fn path_from_owner(url: &str) -> Vec<&str> {
     let address = url.split(['?', '#']).next().unwrap_or_default();
     let segments: Vec<_> = address.split('/').skip(2).collect();
     match &segments[..] {
-        [_, "api", "v3", "repos", path @ ..] => path.to_vec(),
-        [host, "repos", path @ ..] if host.starts_with("api.") => path.to_vec(),
-        [_, path @ ..] => path.to_vec(),
+        // No account can be called `repos`.
+        [_, "api", "v3", "repos", path @ ..] | [_, "repos", path @ ..] | [_, path @ ..] => {
+            path.to_vec()
+        }
         [] => Vec::new(),
     }
 }
@@ -58,8 +62,12 @@ pub fn address(item: &Value) -> Option<&str> {
 }
 
 /// The part of a repository that the item's address is in, such as `issues`.
-pub fn section(item: &Value) -> Option<&str> {
+fn section(item: &Value) -> Option<&str> {
     path_from_owner(address(item)?).get(2).copied()
+}
+
+pub fn is_milestone(item: &Value) -> bool {
+    matches!(section(item), Some("milestone" | "milestones"))
 }
 
 /// GitHub also serves a pull request as an issue.

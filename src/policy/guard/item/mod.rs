@@ -9,7 +9,8 @@ use serde_json::Value;
 
 pub use self::author::{Author, Nature};
 pub use self::home::Home;
-use self::home::{address, kind_of_link, section};
+pub use self::home::is_milestone;
+use self::home::{address, kind_of_link};
 pub use self::reaction::Reaction;
 pub use self::run::{Run, Trigger};
 use crate::github::Repo;
@@ -37,6 +38,12 @@ pub enum Kind {
     RunPart,
     Code,
     Repository,
+    /// A repository that anyone may have made from the one that the call names.
+    Fork,
+    /// What the owner of an account or a repository says of it.
+    Profile,
+    /// What only a repository's administrators see.
+    Settings,
     Gist,
     /// An entry in the timeline of the issue that the call names.
     Event,
@@ -55,11 +62,12 @@ pub enum Kind {
 impl Kind {
     /// Whether `value` is such an item, and not a wrapper around some.
     pub fn is_of(self, value: &Value) -> bool {
+        let has = |mark| value.get(mark).is_some();
         let marks: &[&str] = match self {
             Self::Issue | Self::Pull | Self::Discussion | Self::FoundIssue | Self::Reference => {
-                &["title", "body"]
+                return has("title") || has_body(value);
             }
-            Self::Comment | Self::Remark => &["body", "user", "author"],
+            Self::Comment | Self::Remark => return has_body(value) || has("user") || has("author"),
             Self::Project => &["title", "public"],
             Self::ProjectItem => &["content_type", "content", "fields"],
             Self::Commit | Self::FoundCommit => &["sha"],
@@ -67,28 +75,36 @@ impl Kind {
             Self::Run => &["event", "display_title", "run_number"],
             Self::RunPart => &["name", "steps"],
             Self::Code => &["path"],
-            Self::Repository => &["full_name"],
+            Self::Repository | Self::Fork => &["full_name"],
             Self::Gist => &["files", "public", "description"],
             Self::Event => &["event"],
-            Self::Holder | Self::Receipt | Self::Revision | Self::OwnAccount | Self::Unruled => {
+            Self::Holder
+            | Self::Receipt
+            | Self::Revision
+            | Self::Profile
+            | Self::Settings
+            | Self::OwnAccount
+            | Self::Unruled => {
                 return value.is_object();
             }
         };
-        marks.iter().any(|mark| value.get(mark).is_some())
+        marks.iter().copied().any(has)
     }
 
-    /// The kind of a value inside an item, if it is someone else's item.
-    pub fn of_nested(value: &Value) -> Option<Self> {
-        let has = |name| value.get(name).is_some();
-        if has("title") && has("number") {
-            let is_milestone = matches!(section(value), Some("milestone" | "milestones"));
-            return (!is_milestone).then_some(Self::Reference);
-        }
-        if has("body") && (has("user") || has("author")) {
-            return Some(Self::Comment);
-        }
-        has("display_title").then_some(Self::Run)
+    /// Whether a reply of such items can hold some of other repositories than the one that it is about.
+    pub fn can_be_elsewhere(self) -> bool {
+        matches!(
+            self,
+            Self::FoundIssue | Self::Reference | Self::Event | Self::Fork
+        )
     }
+}
+
+/// The client's media type decides which of these GitHub sends.
+pub fn has_body(value: &Value) -> bool {
+    ["body", "body_text", "body_html"]
+        .iter()
+        .any(|form| value.get(form).is_some())
 }
 
 /// Labels are in lower case. `None` is "not stated".
@@ -96,6 +112,8 @@ impl Kind {
 pub struct Item {
     pub kind: Kind,
     pub home: Home,
+    /// The repository from which it was reached. Its author's standing there counts too.
+    pub asked_repo: Option<Repo>,
     pub is_private: Option<bool>,
     pub author: Option<Author>,
     pub committer: Option<Author>,
@@ -132,6 +150,7 @@ impl Item {
         Self {
             kind,
             home: Home::OfCall,
+            asked_repo: None,
             is_private: None,
             author: None,
             committer: None,
@@ -152,7 +171,7 @@ impl Item {
         }
     }
 
-    /// The item's own kind is never `FoundIssue`, `Reference`, `ProjectItem` or `Receipt`.
+    /// The item's own kind is never `FoundIssue`, `Reference`, `Fork`, `ProjectItem` or `Receipt`.
     pub fn read(kind: Kind, value: &Value) -> Self {
         if !value.is_object() {
             return Self::unstated(Kind::Comment, None).away();
@@ -169,9 +188,10 @@ impl Item {
             }
             Kind::ProjectItem => Self::read(Kind::Reference, &value["content"]),
             Kind::Receipt if value.get("title").is_some() => Self::read(Kind::Issue, value),
-            Kind::Receipt if value.get("body").is_some() => Self::stated(Kind::Comment, value),
+            Kind::Receipt if has_body(value) => Self::stated(Kind::Comment, value),
             Kind::Receipt | Kind::Holder => Self::unstated(Kind::Holder, None),
             Kind::Event => Self::of_event(value),
+            Kind::Fork => Self::read(Kind::Repository, value),
             Kind::Gist | Kind::Project => Self {
                 home: Home::OfCall,
                 ..Self::stated(kind, value)
@@ -189,7 +209,11 @@ impl Item {
             head_ref_force_pushed line-commented commit-commented";
         let issue = event.get("issue").or(event.pointer("/source/issue"));
         match issue {
-            _ if event.get("body").is_some() => Self::stated(Kind::Comment, event),
+            _ if has_body(event)
+                || event.get("author_association").is_some() && issue.is_none() =>
+            {
+                Self::stated(Kind::Comment, event)
+            }
             Some(issue) => Self::read(Kind::FoundIssue, issue),
             None if WITHOUT_TEXT
                 .split_whitespace()
@@ -199,6 +223,10 @@ impl Item {
             }
             None => Self::unstated(Kind::Event, None),
         }
+    }
+
+    pub fn at(self, home: Home) -> Self {
+        Self { home, ..self }
     }
 
     /// For an item that need not be in the call's repository.
@@ -231,6 +259,7 @@ impl Item {
         Self {
             kind,
             home: Home::read(value),
+            asked_repo: None,
             is_private,
             author: author.iter().find_map(|name| Author::read(&value[name])),
             committer: Author::read(&value["committer"]),
@@ -290,6 +319,6 @@ fn is_from_fork(item: &Value) -> Option<bool> {
         return item["isCrossRepository"].as_bool();
     }
     let [base, head] =
-        ["/base/repo/full_name", "/head/repo/full_name"].map(|name| first_text(item, &[name]));
+        ["base", "head"].map(|side| first_text(&item[side], &["/repo/full_name", "/repo/url"]));
     Some(base.is_none() || base != head)
 }

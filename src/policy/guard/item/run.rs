@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::first_text;
+use super::{Home, first_text};
 use crate::github::Repo;
 
 /// What set a run off.
@@ -65,6 +65,9 @@ impl Run {
             _ => Trigger::Other,
         };
         let pulls = run["pull_requests"].as_array().into_iter().flatten();
+        // Another repository's has a number of that repository.
+        let homes = [Home::OfCall, Home::read(run)];
+        let pulls = pulls.filter(|pull| homes.contains(&Home::read(pull)));
         let number = |pull: &Value| pull.get("number").unwrap_or(pull).as_u64()?.try_into().ok();
         Self {
             trigger,

@@ -8,8 +8,11 @@ use crate::policy::guard::lookups::level_of_association;
 
 impl Judge<'_> {
     pub async fn pull(&self, repo: &Repo, number: u32) -> Verdict {
-        let pull = Item::unstated(Kind::Pull, Some(number));
-        self.authored(repo, &pull).await
+        self.numbered(repo, Kind::Pull, Some(number)).await
+    }
+
+    pub async fn numbered(&self, repo: &Repo, kind: Kind, number: Option<u32>) -> Verdict {
+        self.authored(repo, &Item::unstated(kind, number)).await
     }
 
     pub(super) async fn quoted_diff(&self, comment: &Item, repo: Option<&Repo>) -> Kept {

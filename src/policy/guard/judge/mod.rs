@@ -6,6 +6,7 @@ mod code;
 mod reactions;
 mod reason;
 mod runs;
+mod visitors;
 
 use indexmap::IndexSet;
 
@@ -146,19 +147,26 @@ impl Judge<'_> {
     }
 
     async fn item(&self, item: &Item, repo: Option<&Repo>, target: &Target) -> Verdict {
+        if item.kind == Kind::Profile {
+            return self.profile(item).await;
+        }
         self.place_of(item, repo, target).await?;
+        self.standing_where_asked(item, repo).await?;
         match (item.kind, repo) {
-            (Kind::Holder | Kind::Code | Kind::Repository | Kind::Project | Kind::RunPart, _) => {
-                Ok(())
-            }
+            (
+                Kind::Holder
+                | Kind::Code
+                | Kind::Repository
+                | Kind::Project
+                | Kind::RunPart
+                | Kind::Settings,
+                _,
+            ) => Ok(()),
             (Kind::Unruled, _) => require(self.policy.ignores_authors(), Reason::Unruled),
             (Kind::Revision, Some(repo)) if let Some(revision) = &item.sha => {
                 self.revision(repo, revision).await
             }
-            (Kind::Event, Some(repo)) => {
-                self.authored(repo, &Item::unstated(Kind::Issue, target.issue))
-                    .await
-            }
+            (Kind::Event, Some(repo)) => self.numbered(repo, Kind::Issue, target.issue).await,
             // Many commits are by an address that belongs to no account.
             (Kind::Commit, _) if item.author.is_none() => {
                 let is_blocked = item.committer.iter().any(|who| self.policy.blocks(who));
@@ -189,6 +197,7 @@ impl Judge<'_> {
             (Kind::Gist, ..) => require(is_open, Reason::Personal),
             (_, _, Reach::Everything) => Ok(()),
             (Kind::Unruled, ..) => Err(Reason::Unruled),
+            (Kind::Settings, ..) => Err(Reason::Unpublished),
             (Kind::Project, _, Reach::Nothing) => Err(Reason::OwnerScope),
             (Kind::Project, ..) => require(is_open, Reason::Unpublished),
             // A draft.

@@ -33,6 +33,10 @@ pub enum Reason {
     UnknownCode,
     /// Its author does not stand high enough.
     Author,
+    /// It is from another repository, and its author does not stand high enough in the one that was asked for.
+    Visitor,
+    /// What an outsider says of their own account or repository.
+    Profile,
     /// A run's text, which a fork or the author of its trigger could have chosen.
     Outsider,
     /// Data whose level is this, whoever wrote it.
@@ -46,8 +50,8 @@ pub fn require(holds: bool, otherwise: Reason) -> Verdict {
 }
 
 impl Reason {
-    /// Whether even the name of what is withheld may be a secret.
-    pub fn is_secret(self) -> bool {
+    /// Whether even the name of what is withheld may be a secret, or a stranger's text.
+    pub fn hides_name(self) -> bool {
         use Reason::*;
         matches!(
             self,
@@ -60,6 +64,7 @@ impl Reason {
                 | Unpublished
                 | Personal
                 | Unruled
+                | Visitor
         )
     }
 
@@ -99,7 +104,12 @@ impl Reason {
                 );
             }
             Self::Author | Self::Level(_) => return below,
-            Self::Outsider => {
+            Self::Visitor => {
+                return format!(
+                    "{below}: from another repository, by an author with too little standing in this one"
+                );
+            }
+            Self::Outsider | Self::Profile => {
                 return format!("{below}: a fork or an outsider could have written it");
             }
         };
@@ -136,7 +146,8 @@ impl Reason {
             Self::Author => {
                 "add the author to `trusted-users`, apply one of the `approval-labels`, or lower `min-integrity`"
             }
-            Self::Outsider | Self::UnknownCode => "set `min-integrity` to `none`",
+            Self::Visitor => "add the author to `trusted-users`, or set `min-integrity` to `none`",
+            Self::Outsider | Self::Profile | Self::UnknownCode => "set `min-integrity` to `none`",
             Self::Level(level) => return Some(format!("set `min-integrity` to `{level}`")),
         };
         Some(remedy.into())

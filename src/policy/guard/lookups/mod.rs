@@ -271,6 +271,18 @@ impl<'call> Lookups<'call> {
             .id()
     }
 
+    pub async fn is_published_release(&self, repo: &Repo, id: u64) -> Option<bool> {
+        self.ask(Question::IsPublishedRelease(repo.clone(), id))
+            .await?
+            .flag()
+    }
+
+    pub async fn is_published_asset(&self, repo: &Repo, id: u64) -> Option<bool> {
+        self.ask(Question::IsPublishedAsset(repo.clone(), id))
+            .await?
+            .flag()
+    }
+
     pub async fn is_public_project(&self, owner: &str, number: u64) -> Option<bool> {
         self.ask(Question::IsPublicProject(owner.into(), number))
             .await?

@@ -33,6 +33,8 @@ pub enum Question {
     Run(Repo, u64, Option<String>),
     RunOfJob(Repo, u64),
     RunOfArtifact(Repo, u64),
+    IsPublishedRelease(Repo, u64),
+    IsPublishedAsset(Repo, u64),
     IsPublicProject(String, u64),
     /// For a view or a status update, by its node's id.
     IsOfPublicProject(String),

@@ -4,6 +4,7 @@ use anyhow::{Context, Result};
 use http::StatusCode;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
+use url::Url;
 
 use super::Lookups;
 use super::question::{Answer, Handle, Question, Repository, level_of_role};
@@ -110,6 +111,13 @@ impl Lookups<'_> {
                 Item::read(Kind::RunPart, &found.ok()?)
                     .run_id
                     .map(Answer::Id)
+            }
+            Question::IsPublishedRelease(repo, id) => {
+                let found = self.rest(format!("repos/{repo}/releases/{id}")).await;
+                Some(Answer::Flag(found.ok()?["draft"] == false))
+            }
+            Question::IsPublishedAsset(repo, id) => {
+                self.find_published_asset(repo, *id).await.map(Answer::Flag)
             }
             Question::IsPublicProject(owner, number) => {
                 self.find_project(owner, *number).await.map(Answer::Flag)
@@ -262,6 +270,25 @@ impl Lookups<'_> {
         let ((owner, name), method) = (repo.owner_and_name(), format!("get_workflow_{noun}"));
         let arguments = json!({ "method": method, "owner": owner, "repo": name, "resource_id": id.to_string() });
         unwrapped(kind, &self.tool("actions_get", arguments).await?)
+    }
+
+    /// An asset names its release only by the tag in its address, and no draft is found by a tag.
+    async fn find_published_asset(&self, repo: &Repo, id: u64) -> Option<bool> {
+        let releases = format!("repos/{repo}/releases");
+        let asset = self.rest(format!("{releases}/assets/{id}")).await.ok()?;
+        let address = Url::parse(asset["browser_download_url"].as_str()?).ok()?;
+        let (_, tag_and_name) = address.path().split_once("/releases/download/")?;
+        let (tag, _) = tag_and_name.rsplit_once('/')?;
+        let release = self.rest(format!("{releases}/tags/{tag}")).await;
+        if is_declined(&release, StatusCode::NOT_FOUND) {
+            return Some(false);
+        }
+        let release = release.ok()?;
+        let has_it = release["assets"]
+            .as_array()?
+            .iter()
+            .any(|asset| asset["id"] == id);
+        Some(has_it && release["draft"] == false)
     }
 
     /// The server comes first, since a job's own token cannot read projects.

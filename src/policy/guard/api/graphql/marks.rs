@@ -4,11 +4,13 @@ use serde_json::{Map, Value, json};
 
 use super::query::{Lineage, MARK, Query, Site};
 use super::types::{
-    COUNTS, PERSONAL_FIELDS, PUBLIC_FIELDS, Role, is_among, role_of, unruled_field_of,
+    CHOSEN_ACCOUNTS, COUNTS, NAMING_FIELDS, ORIGINS, PERSONAL_FIELDS, POINTERS, PUBLIC_FIELDS,
+    Role, role_of, unruled_field_of,
 };
 use crate::github::Repo;
 use crate::policy::guard::arguments::Arguments;
 use crate::policy::guard::item::{Author, Home, Item, Kind};
+use crate::policy::guard::rules::is_among;
 
 /// What an object was reached from.
 #[derive(Clone, Default)]
@@ -16,6 +18,10 @@ pub struct Ground {
     /// The nearest item, by its place in the list.
     pub parent: Option<usize>,
     repo: Option<Repo>,
+    /// The repository that the query named on the way, or else the first that it came to.
+    asked: Option<Repo>,
+    /// The nearest field is one of [`CHOSEN_ACCOUNTS`], or the list of one.
+    is_chosen: bool,
     /// That item answers for the parts below it.
     has_parts: bool,
     /// It also answers for the Git objects below it.
@@ -37,6 +43,15 @@ pub struct Marks<'query> {
     site: Option<&'query Site>,
     type_name: String,
     facts: Value,
+    /// The client asked for nothing of it but its type.
+    is_bare: bool,
+}
+
+/// An item that one member of an object stands for.
+pub struct Apart {
+    pub item: Item,
+    /// The client is told if it is withheld.
+    pub was_named: bool,
 }
 
 fn unstated(kind: Kind, repo: Option<&Repo>) -> Item {
@@ -82,6 +97,8 @@ impl<'query> Marks<'query> {
             false
         });
         marks.site = sites.first().copied();
+        marks.is_bare =
+            !(members.keys()).any(|key| query.could_be(key, |field| field != "__typename"));
         // GraphQL merges sites only if they are one field with the same arguments.
         if !sites
             .is_sorted_by(|one, next| (&one.field, &one.subject) == (&next.field, &next.subject))
@@ -97,6 +114,7 @@ impl<'query> Marks<'query> {
             site: None,
             type_name: "Query".into(),
             facts: Value::Null,
+            is_bare: false,
         }
     }
 
@@ -114,11 +132,25 @@ impl<'query> Marks<'query> {
         self.site.is_some_and(|site| site.has_arguments)
     }
 
+    fn came_by(&self, fields: &str) -> bool {
+        self.site.is_some_and(|site| is_among(fields, &site.field))
+    }
+
     /// The items that must pass for the object to stay, the outermost first.
     pub fn items(&self, ground: &Ground) -> Vec<Item> {
-        if self.site.is_some_and(|site| site.field == "viewer") {
-            return vec![unstated(Kind::OwnAccount, None)];
+        let is_origin = self.came_by(ORIGINS) && is_among("Repository Ref", &self.type_name);
+        let mut items = self.items_at_home(ground);
+        // The item that a commit was reached from answers for it.
+        for item in items
+            .iter_mut()
+            .filter(|item| !is_origin && item.kind != Kind::Commit)
+        {
+            item.asked_repo = ground.asked.clone();
         }
+        items
+    }
+
+    fn items_at_home(&self, ground: &Ground) -> Vec<Item> {
         let facts = &self.facts;
         let unruled = || unstated(Kind::Unruled, ground.repo.as_ref());
         // An object that is no item would go with a field that is withheld. As this one, it stays.
@@ -127,9 +159,14 @@ impl<'query> Marks<'query> {
             Role::Passage | Role::Open => vec![],
             Role::Account => vec![holder()],
             Role::Part | Role::CodePart if ground.has_parts => {
-                Vec::from_iter(unruled_field_of(&self.type_name).map(|_| holder()))
+                Vec::from_iter((!is_among(POINTERS, &self.type_name)).then(holder))
             }
-            Role::Part | Role::CodePart | Role::Unruled => vec![unruled()],
+            Role::Settings if ground.has_parts => {
+                vec![unstated(Kind::Settings, ground.repo.as_ref())]
+            }
+            // As an event that none of the query's fragments is about.
+            Role::Unruled if ground.has_parts && self.is_bare => vec![],
+            Role::Part | Role::CodePart | Role::Settings | Role::Unruled => vec![unruled()],
             Role::GitObject | Role::Ref | Role::Item(_) if facts.is_null() => {
                 vec![unstated(Kind::Unruled, None)]
             }
@@ -158,34 +195,67 @@ impl<'query> Marks<'query> {
         }
     }
 
-    /// The item that the member `key` stands for, if this object, which is `own`, does not answer for it.
-    pub fn judged_apart(&self, key: &str, below: &Ground, own: Option<&Item>) -> Option<Item> {
+    /// What the member `key` stands for, if this object, which is `own`, does not answer for it.
+    pub fn judged_apart(
+        &self,
+        key: &str,
+        member: &Value,
+        below: &Ground,
+        own: Option<&Item>,
+    ) -> Option<Apart> {
         let could_be = |fields| self.query.could_be(key, |field| is_among(fields, field));
-        let is_closed = || {
-            self.query
-                .could_be(key, |field| !is_among(PUBLIC_FIELDS, field))
-        };
+        let could_be_beyond = |fields| self.query.could_be(key, |field| !is_among(fields, field));
         let repo = below.repo.as_ref();
-        match (self.type_name.as_str(), role_of(&self.type_name)) {
+        let of_another_repo = |kind| {
+            let asked_repo = below.asked.clone();
+            Some(Item {
+                kind,
+                asked_repo,
+                ..own?.clone()
+            })
+        };
+        let (item, was_named) = match (self.type_name.as_str(), role_of(&self.type_name)) {
             ("Repository", _) if could_be(PERSONAL_FIELDS) => {
-                Some(unstated(Kind::OwnAccount, None))
+                (unstated(Kind::OwnAccount, None), false)
             }
-            ("PullRequestReviewComment", _) if could_be("diffHunk") => Some(Item {
-                number: own.and_then(Item::pull_number),
-                ..unstated(Kind::Pull, repo)
-            }),
+            ("Repository", _) if repo != below.asked.as_ref() && could_be_beyond(NAMING_FIELDS) => {
+                match member {
+                    Value::Bool(_) | Value::Number(_) => return None,
+                    Value::Object(_) if could_be_beyond("defaultBranchRef") => {
+                        (of_another_repo(Kind::Repository)?, true)
+                    }
+                    _ => (of_another_repo(Kind::Profile)?, false),
+                }
+            }
+            ("PullRequestReviewComment", _) if could_be("diffHunk") => {
+                let number = own.and_then(Item::pull_number);
+                (
+                    Item {
+                        number,
+                        ..unstated(Kind::Pull, repo)
+                    },
+                    false,
+                )
+            }
             (name, Role::Part) if unruled_field_of(name).is_some_and(could_be) => {
-                Some(unstated(Kind::Unruled, repo))
+                (unstated(Kind::Unruled, repo), true)
             }
-            (_, Role::Account) if is_closed() => Some(unstated(Kind::Unruled, None)),
+            (_, Role::Account) if could_be_beyond(PUBLIC_FIELDS) => match self.came_by("viewer") {
+                true => (unstated(Kind::OwnAccount, None), true),
+                false => (unstated(Kind::Unruled, None), true),
+            },
+            (_, Role::Account) if could_be("name") && !below.is_chosen => {
+                (unstated(Kind::Profile, None), false)
+            }
             // It counts what is in any repository, so it is as secret as an unknown one.
             (_, Role::Passage)
                 if could_be(COUNTS) && !below.has_parts && !self.searches_only_named_repos() =>
             {
-                Some(unstated(Kind::Repository, None))
+                (unstated(Kind::Repository, None), false)
             }
-            _ => None,
-        }
+            _ => return None,
+        };
+        Some(Apart { item, was_named })
     }
 
     fn searches_only_named_repos(&self) -> bool {
@@ -223,11 +293,24 @@ impl<'query> Marks<'query> {
                 item.repo(ground.repo.as_ref())
             })
             .cloned();
+        let is_chosen = match self.came_by("nodes edges node") {
+            true => ground.is_chosen,
+            false => self.came_by(CHOSEN_ACCOUNTS),
+        };
+        let is_named = self.came_by("repository") && self.has_arguments();
+        let asked = ground.asked.clone().filter(|_| !is_named).or(repo.clone());
         let has_code = match role {
-            Role::Passage => return ground.clone(),
+            Role::Passage => {
+                return Ground {
+                    is_chosen,
+                    ..ground.clone()
+                };
+            }
             Role::Open | Role::Account => {
                 return Ground {
                     parent,
+                    asked,
+                    is_chosen,
                     ..Ground::default()
                 };
             }
@@ -238,6 +321,8 @@ impl<'query> Marks<'query> {
         Ground {
             parent,
             repo,
+            asked,
+            is_chosen: false,
             has_parts: true,
             has_code,
         }

@@ -25,13 +25,15 @@ use crate::github::relay::{Relayed, buffered, whole};
 use crate::policy::guard::admission::Admission;
 use crate::policy::guard::arguments::Arguments;
 use crate::policy::guard::document::{Contract, Found};
-use crate::policy::guard::judge::{Fate, Target};
-use crate::policy::guard::rules::Place;
+use crate::policy::guard::judge::{Fate, Reason, Target};
+use crate::policy::guard::rules::{Place, is_among};
 use crate::policy::guard::sieve::off_thread;
 
 /// A type can first appear in the second reply. After the last, what lacks its fields has no rule.
 const MAX_SENDS: usize = 3;
 const MAX_SIGHTINGS: usize = 4096;
+/// A list can have the same field without a rule in each of its elements.
+const MAX_UNRULED_ERRORS: usize = 100;
 
 /// The types of item that have been seen at the sites of each lineage.
 #[derive(Default)]
@@ -128,13 +130,12 @@ impl Visit<'_> {
         for ((fate, position), found) in fates.iter().zip(&positions).zip(&document.items) {
             if let Fate::Drop(reason) = fate {
                 if position.was_named
+                    && *reason != Reason::Unruled
                     && !is_in_a_list(position)
                     && !went_with_parent(found, &document.items, &fates)
                 {
                     let message = self.judge.refusal(*reason).message;
-                    errors.push(
-                        json!({ "type": "FORBIDDEN", "path": position.path, "message": message }),
-                    );
+                    errors.push(forbidden(&position.path, &message));
                 }
                 withheld.insert(&position.path[..]);
             }
@@ -155,14 +156,18 @@ impl Visit<'_> {
                 .cloned(),
         );
         let mut contract = Contract::default();
-        let is_count =
-            |key: &&String| query.could_be(key, |field| types::is_among(types::COUNTS, field));
+        let is_count = |key: &&String| query.could_be(key, |field| is_among(types::COUNTS, field));
         contract
             .counts
             .extend(query.fields_by_key.keys().filter(is_count).cloned());
+        contract.unruled_mark = Some(json!({ MARK: null }));
+        let no_rule = self.judge.refusal(Reason::Unruled).message;
         let writing = off_thread(bytes, move || {
             if let Some(data) = reply.get_mut("data") {
                 *data = document.pruned(&fates, &contract)?;
+                let mut paths = Vec::new();
+                take_unruled_marks(data, &mut Vec::new(), &mut paths);
+                errors.extend(paths.iter().map(|path| forbidden(path, &no_rule)));
             }
             match errors.is_empty() {
                 true => reply.as_object_mut()?.shift_remove("errors"),
@@ -173,6 +178,32 @@ impl Visit<'_> {
             Some(reply.to_string())
         });
         writing.await.flatten().ok_or_else(failed)
+    }
+}
+
+fn forbidden(path: &[Value], message: &str) -> Value {
+    json!({ "type": "FORBIDDEN", "path": path, "message": message })
+}
+
+/// Makes each mark null, and notes its path. That is known only once withheld items have left their lists.
+fn take_unruled_marks(value: &mut Value, path: &mut Vec<Value>, found: &mut Vec<Vec<Value>>) {
+    if value.get(MARK).is_some() {
+        *value = Value::Null;
+        found.extend((found.len() < MAX_UNRULED_ERRORS).then(|| path.clone()));
+    }
+    let mut look_in = |step: Value, inner| {
+        path.push(step);
+        take_unruled_marks(inner, path, found);
+        path.pop();
+    };
+    match value {
+        Value::Array(elements) => (0..)
+            .zip(elements)
+            .for_each(|(place, inner): (u64, _)| look_in(place.into(), inner)),
+        Value::Object(members) => members
+            .iter_mut()
+            .for_each(|(key, inner)| look_in(key.as_str().into(), inner)),
+        _ => {}
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::{Map, Value};
 
-use super::marks::{Ground, Marks};
+use super::marks::{Apart, Ground, Marks};
 use super::query::{Lineage, Query};
 use crate::policy::guard::document::{Document, Found, Part, Parts, wrapper};
 use crate::policy::guard::item::Item;
@@ -118,13 +118,13 @@ impl Surveyor<'_> {
             .enumerate()
             .filter_map(|(place, (key, member))| {
                 let apart = marks
-                    .judged_apart(key, ground, own)
+                    .judged_apart(key, member, ground, own)
                     .filter(|_| !member.is_null());
                 let part = self.at(key.as_str().into(), |this| {
-                    let Some(item) = apart else {
+                    let Some(Apart { item, was_named }) = apart else {
                         return this.value(member, ground);
                     };
-                    let parent = this.add(item, ground.parent, false);
+                    let parent = this.add(item, ground.parent, was_named);
                     let inner = this.value(member, &ground.under(parent));
                     Some(Part::Behind(
                         parent,

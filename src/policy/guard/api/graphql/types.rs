@@ -2,6 +2,7 @@
 
 use super::query::MARK;
 use crate::policy::guard::item::Kind;
+use crate::policy::guard::rules::is_among;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -13,6 +14,8 @@ pub enum Role {
     Account,
     /// It belongs to what it was reached from. By its id alone, it could be anyone's.
     Part,
+    /// A part that only administrators see.
+    Settings,
     /// A part that leads from a revision to more of its code.
     CodePart,
     /// A commit, tree, blob or tag. If it was not reached from admitted code, it is judged by its hash.
@@ -23,11 +26,24 @@ pub enum Role {
 }
 
 const OPEN: &str =
-    "PageInfo RateLimit GitHubMetadata License LicenseRule CodeOfConduct Topic Language App Bot";
+    "PageInfo RateLimit GitHubMetadata License LicenseRule CodeOfConduct Topic Language Bot";
 const ACCOUNTS: &str = "User Organization Mannequin EnterpriseUserAccount Team";
 /// The first are an account's public face, and the rest lead to what is judged by itself.
-pub const PUBLIC_FIELDS: &str = "__typename id databaseId login name slug combinedSlug url resourcePath avatarUrl createdAt \
+pub const PUBLIC_FIELDS: &str = "__typename id databaseId login name slug combinedSlug url resourcePath avatarUrl createdAt isViewer \
     organization repository repositories issues pullRequests issueComments repositoryDiscussions projectV2 projectsV2";
+/// The fields that give the author of what was judged, or an account that maintainers chose. By any
+/// other, such as `stargazers`, a stranger can put an account's `name` into a reply.
+pub const CHOSEN_ACCOUNTS: &str = "viewer author editor owner organization headRepositoryOwner mergedBy enabledBy \
+    creator assignee assignees assignedActors assignableUsers suggestedActors requestedReviewer reviewers collaborators teams";
+/// The fields that give the repository or the branch that a judged object is in, or is made from.
+pub const ORIGINS: &str =
+    "repository baseRepository headRepository headRef parent templateRepository";
+/// What such a repository shows even if it is a stranger's.
+pub const NAMING_FIELDS: &str = "__typename id name nameWithOwner owner parent url sshUrl resourcePath visibility \
+    viewerPermission createdAt updatedAt pushedAt";
+/// The parts that only point to an item, and so go with it.
+pub const POINTERS: &str = "CrossReferencedEvent ReferencedEvent PullRequestCommit PinnedIssue PinnedIssueComment \
+    PinnedDiscussion LinkedBranch";
 /// Fields of a repository that are about the token's own account.
 pub const PERSONAL_FIELDS: &str =
     "tempCloneToken viewerDefaultCommitEmail viewerPossibleCommitEmails";
@@ -40,23 +56,25 @@ const PARTS: &str = "Label Milestone IssueType DiscussionCategory RepositoryTopi
     DiscussionPollOption DraftIssue TextMatch TextMatchHighlight PullRequestChangedFile PullRequestReviewThread \
     PullRequestCommitCommentThread PullRequestRevisionMarker ReviewRequest SuggestedReviewer AutoMergeRequest GitActor Submodule \
     GpgSignature SshSignature SmimeSignature UnknownSignature Status StatusContext StatusCheckRollup StatusContextStateCount \
-    CheckSuite CheckRun CheckStep CheckRunStateCount Workflow WorkflowRun";
+    CheckSuite CheckRun CheckStep CheckRunStateCount Workflow WorkflowRun WorkflowRunFile App Push \
+    MergeQueueConfiguration PullRequestStack PullRequestStackEntry SuggestedReviewerActor ContributingGuidelines RefUpdateRule \
+    Environment PinnedEnvironment RepositoryCustomPropertyValue RequiredStatusCheckDescription RepositoryRuleset RepositoryRule \
+    RepositoryRuleConditions RefNameConditionTarget StatusCheckConfiguration CodeScanningTool";
+/// Each with its connection, since even their number is not public.
+const SETTINGS: [&str; 2] = ["BranchProtectionRule", "RepositoryRulesetBypassActor"];
 /// Each name lacks its `Event`. Those that tell of a project's columns, which may be private, are left out.
 const EVENTS: &str = "Assigned Unassigned Labeled Unlabeled Milestoned Demilestoned Locked Unlocked Pinned Unpinned Closed Reopened \
     Subscribed Unsubscribed Mentioned Referenced CrossReferenced Connected Disconnected MarkedAsDuplicate UnmarkedAsDuplicate \
     RenamedTitle CommentDeleted IssueCommentPinned IssueCommentUnpinned Transferred ConvertedToDiscussion UserBlocked \
     SubIssueAdded SubIssueRemoved ParentIssueAdded ParentIssueRemoved BlockedByAdded BlockedByRemoved BlockingAdded BlockingRemoved \
-    IssueTypeAdded IssueTypeChanged IssueTypeRemoved AddedToProjectV2 RemovedFromProjectV2 ConvertedFromDraft \
+    IssueTypeAdded IssueTypeChanged IssueTypeRemoved IssueFieldAdded IssueFieldChanged IssueFieldRemoved \
+    AddedToProjectV2 RemovedFromProjectV2 ConvertedFromDraft \
     Merged ReadyForReview ConvertToDraft ReviewRequested ReviewRequestRemoved ReviewDismissed Deployed DeploymentEnvironmentChanged \
     AutoMergeEnabled AutoMergeDisabled AutoRebaseEnabled AutoSquashEnabled AddedToMergeQueue RemovedFromMergeQueue \
     AddedToStack RemovedFromStack BaseRefChanged BaseRefDeleted BaseRefForcePushed AutomaticBaseChangeFailed \
     AutomaticBaseChangeSucceeded HeadRefDeleted HeadRefForcePushed HeadRefRestored";
 /// Even how many of these there are is not public.
 const PRIVATE_LISTS: [&str; 2] = ["RepositoryCollaborator", "RepositoryVulnerabilityAlert"];
-
-pub fn is_among(names: &str, name: &str) -> bool {
-    names.split_whitespace().any(|known| known == name)
-}
 
 pub fn role_of(name: &str) -> Role {
     match name {
@@ -73,6 +91,7 @@ pub fn role_of(name: &str) -> Role {
         "Commit" | "Tree" | "Blob" | "Tag" => Role::GitObject,
         "Ref" => Role::Ref,
         _ if PRIVATE_LISTS.iter().any(|list| name.starts_with(list)) => Role::Unruled,
+        _ if SETTINGS.contains(&name.trim_end_matches("Connection")) => Role::Settings,
         _ if name == "Query" || name.ends_with("Connection") || name.ends_with("Edge") => {
             Role::Passage
         }
@@ -85,6 +104,8 @@ pub fn role_of(name: &str) -> Role {
         },
         _ if is_among(PARTS, name) => Role::Part,
         _ if name.starts_with("ProjectV2") || name.starts_with("IssueField") => Role::Part,
+        // Those of a ruleset's rules.
+        _ if name.ends_with("Parameters") => Role::Part,
         _ => Role::Unruled,
     }
 }
@@ -98,6 +119,8 @@ pub fn unruled_field_of(type_name: &str) -> Option<&'static str> {
         "Workflow" => Some("runs"),
         // Whoever approved the item did not see what was edited away.
         "UserContentEdit" => Some("diff"),
+        // Whoever comments on the commit chooses it.
+        "PullRequestCommitCommentThread" => Some("path"),
         _ => None,
     }
 }
