@@ -1,5 +1,7 @@
 // GraphQL through the proxy, against an API that executes it with GitHub's published schema.
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { getIntrospectionQuery } from "graphql";
 import { githubApi } from "./support/github/api.mjs";
@@ -83,16 +85,97 @@ test("a filtered list keeps its shape, and a query of a known form is sent once"
 
 test("an item that was asked for by name becomes null, with the reason", async (t) => {
   const { graphql, idOf } = await proxied(t);
-  const { data, errors } = await graphql(`{ ${APP} { issue(number: 2) { title } } viewer { login } }`);
-  assert.deepEqual(data, { repository: { issue: null }, viewer: null });
+  const { data, errors } = await graphql(`{ ${APP} { issue(number: 2) { title } } viewer { login email } }`);
+  assert.deepEqual(data, { repository: { issue: null }, viewer: { login: "the-token", email: null } });
   assert.deepEqual(
     errors.map(({ path }) => path),
-    [["repository", "issue"], ["viewer"]],
+    [
+      ["repository", "issue"],
+      ["viewer", "email"],
+    ],
   );
   assert.match(errors[0].message, /integrity below `approved`.*trusted-users/);
   const variables = { ids: [idOf("BAD-2"), idOf("GOOD-1")] };
   const byId = await graphql("query($ids: [ID!]!) { nodes(ids: $ids) { ... on Issue { title } } }", { variables });
   assert.deepEqual(byId, { data: { nodes: [null, { title: "GOOD-1" }] } });
+});
+
+test("a field without a rule is null, with an error at its place in the filtered reply", async (t) => {
+  const content = structuredClone(CONTENT);
+  content.repos["acme/app"].issues.reverse();
+  const { graphql } = await proxied(t, APPROVED, content);
+  const { data, errors } = await graphql(
+    `{ ${APP} { issues(first: 5) { nodes { title userContentEdits(first: 1) { nodes { diff } } } } } }`,
+  );
+  assert.deepEqual(data.repository.issues.nodes, [{ title: "GOOD-1", userContentEdits: { nodes: [{ diff: null }] } }]);
+  assert.deepEqual(
+    errors.map(({ path }) => path.join(".")),
+    ["repository.issues.nodes.0.userContentEdits.nodes.0.diff"],
+  );
+  assert.match(errors[0].message, /no rule/);
+});
+
+test("an issue of another repository passes by its author's standing in the one that was asked for", async (t) => {
+  const owned = (author, text, number, more) => by(author, text, { number, association: "OWNER", ...more });
+  const elsewhere = {
+    "rando/notes": {
+      issues: [
+        owned("rando", "BAD-owner", 1),
+        owned("rando", "BAD-own-label", 2, { labels: ["safe"] }),
+        by("github-actions[bot]", "BAD-own-bot", { number: 3 }),
+        by("friend", "GOOD-trusted-user", { number: 4, association: "COLLABORATOR" }),
+      ],
+      pulls: [owned("rando", "BAD-own-merge", 5, { merged: true })],
+    },
+    "writer/notes": { issues: [owned("writer", "GOOD-writer", 1)] },
+    "acme/docs": {
+      issues: [
+        by("member", "GOOD-member", { number: 1 }),
+        by("rando", "BAD-collaborator-there", { number: 2, association: "COLLABORATOR" }),
+        by("rando", "GOOD-labelled", { number: 3, labels: ["safe"] }),
+      ],
+    },
+  };
+  const all = Object.entries(elsewhere).flatMap(([name, { issues, pulls = [] }]) =>
+    [...issues, ...pulls].map(({ number, title }) => [`${name}#${number}`, title]),
+  );
+  const issues = [by("member", "t", { number: 1, mentions: all.map(([name]) => name) })];
+  const content = { repos: { "acme/app": { issues, roles: { writer: "write" } }, ...elsewhere } };
+  const policy = { ...APPROVED, "approval-labels": ["safe"], "trusted-users": ["friend"] };
+  const { url, graphql, logs } = await proxied(t, policy, content);
+  const mentions = `timelineItems(first: 20) { nodes { ... on CrossReferencedEvent { source { ... on Comment { body } } } } }`;
+  const expected = all.map(([, title]) => title).filter((title) => title.startsWith("GOOD"));
+  for (const reply of [
+    await graphql(`{ ${APP} { issue(number: 1) { ${mentions} } } }`),
+    await (await fetch(`${url}/repos/acme/app/issues/1/timeline`)).json(),
+  ]) {
+    assert.deepEqual([...new Set(JSON.stringify(reply).match(/(GOOD|BAD)[\w-]+/g))], expected);
+  }
+  assert.doesNotMatch(readFileSync(join(logs, "rpc-messages.jsonl"), "utf8"), /rando\/notes/);
+  const named = await graphql(`{ ${APP} { owner { repository(name: "docs") { issue(number: 2) { title } } } } }`);
+  assert.equal(named.data.repository.owner.repository.issue.title, "BAD-collaborator-there");
+});
+
+test("a stranger's repository that one is made from shows its name and its numbers, and nothing else", async (t) => {
+  const upstream = {
+    description: "BAD-description",
+    issues: [by("rando", "BAD", { number: 1, association: "OWNER" })],
+  };
+  const content = { repos: { "acme/app": { parent: "rando/base" }, "rando/base": upstream } };
+  const { graphql } = await proxied(t, APPROVED, content);
+  const { data, errors } = await graphql(
+    `{ ${APP} { parent { nameWithOwner forkCount description issues(first: 1) { nodes { title } } } } }`,
+  );
+  assert.deepEqual(data.repository.parent, {
+    nameWithOwner: "rando/base",
+    forkCount: 0,
+    description: null,
+    issues: null,
+  });
+  assert.deepEqual(
+    errors.map(({ path }) => path.at(-1)),
+    ["issues"],
+  );
 });
 
 test("no way of asking hides an item", async (t) => {

@@ -24,6 +24,8 @@ struct Object {
     /// The field that gave it, and that field's `expression` or `query`.
     field: &'static str,
     subject: Option<String>,
+    /// The repository that the query named on the way here, or else the first that it came to.
+    asked: Option<&'static str>,
 }
 
 struct Execution<'query> {
@@ -69,6 +71,7 @@ pub fn execute<'query>(
         seed: seed.into(),
         field: "",
         subject: None,
+        asked: None,
     };
     Execution {
         document,
@@ -77,6 +80,17 @@ pub fn execute<'query>(
         steps: 0,
     }
     .object(&root, &[selections])
+}
+
+fn is_authored(type_name: &str) -> bool {
+    [
+        "Issue",
+        "PullRequest",
+        "IssueComment",
+        "PullRequestReviewComment",
+        "Release",
+    ]
+    .contains(&type_name)
 }
 
 fn key<'query>(field: &Field<'query>) -> &'query str {
@@ -174,6 +188,10 @@ impl<'query> Execution<'query> {
                 true => object.source,
                 false => Source::numbered(seed as usize),
             };
+            let is_named = link.field == "repository" && !field.arguments.is_empty();
+            let is_in_a_repo = is_authored(type_name) || matches!(type_name, "Repository" | "Blob");
+            let asked =
+                (object.asked.filter(|_| !is_named)).or(is_in_a_repo.then_some(source.repo));
             let (type_name, subject) = (type_name.into(), subject.clone());
             self.object(
                 &Object {
@@ -182,6 +200,7 @@ impl<'query> Execution<'query> {
                     seed,
                     field: link.field,
                     subject,
+                    asked,
                 },
                 sets,
             )
@@ -208,7 +227,6 @@ impl<'query> Execution<'query> {
     fn scalar(&self, object: &Object, field: &str) -> Value {
         let source = object.source;
         match field {
-            _ if object.field == "viewer" && field != "__typename" => text(false).into(),
             "__typename" => json!(object.type_name),
             "login" => source.type_and_login().1.into(),
             "authorAssociation" => source.author.association.into(),
@@ -232,9 +250,17 @@ impl<'query> Execution<'query> {
         let (policy, source) = (self.policy, object.source);
         let subject = object.subject.as_deref();
         let is_unlimited = policy.repos == ["all"];
+        let owner_of = |repo: &str| repo.to_lowercase().split('/').next().map(String::from);
+        let is_a_visitor = object
+            .asked
+            .is_some_and(|asked| owner_of(asked) != owner_of(source.repo));
         match (&*object.type_name, field) {
             ("Repository", "tempCloneToken") => false,
-            ("User", "email") => is_unlimited,
+            ("User", "email") => is_unlimited && object.field != "viewer",
+            // No look-up says that its author has a role where the query asked.
+            (name, _) if is_authored(name) && is_a_visitor && policy.minimum > Integrity::None => {
+                false
+            }
             ("NodeConnection", "totalCount") => {
                 is_unlimited || subject.is_some_and(|query| query.to_lowercase().contains("repo:"))
             }

@@ -3,7 +3,7 @@
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use serde_json::{Value, json};
 
-use crate::schema::{SCALARS, links, possible};
+use crate::schema::{SCALARS, links, possible, texts_of};
 
 const OPERATIONS: [&str; 7] = [
     "",
@@ -92,5 +92,6 @@ fn selections(
             _ => format!("{}{}", input.choose(&ALIASES)?, input.choose(&SCALARS)?),
         };
     }
-    Ok(text + "}")
+    // Every object shows the texts that it has, so that one which wrongly passes is always seen.
+    Ok(text + texts_of(type_name) + "}")
 }

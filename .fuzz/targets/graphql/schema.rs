@@ -50,6 +50,20 @@ pub const SCALARS: [&str; 8] = [
     "tempCloneToken",
 ];
 
+/// Selections of a type's own texts, under names that no other selection has.
+pub fn texts_of(type_name: &str) -> &'static str {
+    match type_name {
+        "Query" => "",
+        "Repository" => " z:body y:tempCloneToken",
+        "PullRequestReviewComment" => " z:body x:diffHunk",
+        "UserContentEdit" => " w:diff",
+        "User" => " v:email",
+        name if name.ends_with("Connection") => " u:totalCount",
+        name if name.ends_with("Edge") => "",
+        _ => " z:body",
+    }
+}
+
 pub struct Link {
     pub field: &'static str,
     pub to: String,

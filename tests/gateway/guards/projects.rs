@@ -31,3 +31,29 @@ async fn a_public_project_is_public_and_so_is_what_it_holds() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_column_that_shows_another_issue_by_its_title_alone_is_withheld() {
+    let column = |kind: &str, value| json!({"data_type": kind, "value": value});
+    let fields = [
+        column("text", json!("a-note")),
+        column("parent_issue", json!("a-parent")),
+        column("tracked_by", json!(["a-parent"])),
+    ];
+    let draft = json!({"content_type": "DraftIssue", "fields": fields,
+        "content": {"title": "t", "body": "a-draft", "user": {"login": "member"}}});
+    let github = Github::with(json!({"results": {
+        "projects_get": text_result(json!({"project": {"title": "t", "public": true}})),
+        "projects_list": text_result(json!({"items": [draft]})),
+    }}))
+    .await;
+    let agent = github.agent(policy(json!("public"), "approved")).await;
+    let arguments = json!({"owner": "acme", "method": "list_project_items", "project_number": 1});
+    let outcome = format!(
+        "{:?}",
+        agent.client.try_call("projects_list", arguments).await
+    );
+    assert_contains(&outcome, "a-note");
+    assert_contains(&outcome, "a-draft");
+    assert_lacks(&outcome, "a-parent");
+}

@@ -130,3 +130,38 @@ async fn a_quoted_diff_is_withheld_from_a_reply_to_a_review_comment_too() {
     let left = filtered("pull_request_read", "get_review_comments", json!({}), data).await;
     assert_eq!(left["comments"][0]["replies"], json!([comment]));
 }
+
+#[tokio::test]
+async fn a_tools_reply_loses_its_credentials_and_the_pull_requests_of_other_repositories() {
+    let side = |name: &str, repo: &str| json!({"ref": name, "repo": {"url": format!("https://api.github.com/repos/{repo}")}});
+    let pull = |number: u32, base| {
+        json!({"number": number, "base": base, "head": side("main", "acme/app"),
+        "url": "https://api.github.com/repos/acme/app/pulls/1"})
+    };
+    let pulls = [
+        pull(1, side("own-branch", "acme/app")),
+        pull(2, side("withheld", "rando/app")),
+    ];
+    let run = json!({"id": 1, "event": "push", "pull_requests": pulls,
+        "repository": {"full_name": "acme/app", "temp_clone_token": "withheld"}});
+    let github = Github::with(json!({"results": {
+        "list_workflow_runs": text_result(json!({"workflow_runs": [run]})),
+        "list_secret_scanning_alerts": text_result(json!([{"secret_type": "own-type", "secret": "withheld"}])),
+    }, "repos": {"acme/app": {}}}))
+    .await;
+    let agent = github
+        .agent(policy(json!(["acme/app"]), "unapproved"))
+        .await;
+    for (tool, kept) in [
+        ("list_workflow_runs", "own-branch"),
+        ("list_secret_scanning_alerts", "own-type"),
+    ] {
+        let result = agent
+            .client
+            .call(tool, json!({"owner": "acme", "repo": "app"}))
+            .await;
+        let data = result["content"][0]["text"].to_string();
+        assert_contains(&data, kept);
+        assert_lacks(&data, "withheld");
+    }
+}

@@ -208,6 +208,16 @@ async fn every_api_link_in_json_leads_back_and_text_and_files_stay_as_they_are()
             assert_eq!(passed, expected.to_string(), "{code} {media} {path}");
         }
     }
+    for (form, expected) in [
+        ("param=raw", sent.clone()),
+        ("param=raw; format=json", reply(own, own)),
+    ] {
+        let (body, given) = (sent.clone(), format!("github.v3; {form}"));
+        api.intercept(move |_| Some(json_reply(200, &[("x-github-media-type", &given)], &body)));
+        let raw = get(&proxy, "/repos/acme/app/contents/a")
+            .header("accept", "application/vnd.github.raw");
+        assert_eq!(raw.send().await.json().await, expected, "{form}");
+    }
 }
 
 #[tokio::test]

@@ -265,3 +265,36 @@ async fn read_only_refuses_all_but_plain_requests_on_known_routes() {
     }
     labels().send().await.assert_status(200).await;
 }
+
+#[tokio::test]
+async fn an_asset_is_public_only_if_a_published_release_has_it() {
+    let api = Upstream::start().await;
+    api.intercept(|request| {
+        let asset = |id: u32, tag: &str| json!({"id": id, "browser_download_url": format!("https://github.com/acme/app/releases/download/{tag}/a.zip")});
+        let body = match request.target.strip_prefix("/repos/acme/app")? {
+            "" => json!({"full_name": "acme/app", "private": false}),
+            "/releases/assets/1" => asset(1, "v1"),
+            "/releases/assets/2" => asset(2, "untagged-1"),
+            // A draft can be for a tag that a published release has.
+            "/releases/assets/3" => asset(3, "v1"),
+            "/releases/tags/v1" | "/releases/1" => json!({"draft": false, "assets": [asset(1, "v1")]}),
+            "/releases/2" => json!({"draft": true}),
+            "/releases/1/assets" | "/releases/2/assets" => json!([]),
+            _ => return Some(status(404, &[])),
+        };
+        Some(json_reply(200, &[], &body))
+    });
+    let proxy = with_policy(&api, APPROVED).await;
+    for (path, status) in [
+        ("assets/1", 200),
+        ("assets/2", 403),
+        ("assets/3", 403),
+        ("1/assets", 200),
+        ("2/assets", 403),
+    ] {
+        let response = get(&proxy, &format!("/repos/acme/app/releases/{path}"))
+            .send()
+            .await;
+        assert_eq!(response.status, status, "{path}");
+    }
+}

@@ -292,6 +292,11 @@ impl Pruner<'_> {
         Pruned::Stays
     }
 
+    /// Whether `part` only describes the account or repository that holds it, which stays without it.
+    fn is_detail(&self, part: &Part) -> bool {
+        matches!(part, Part::Item(place, _) if matches!(self.items[*place].item.kind, Kind::Profile | Kind::OwnAccount))
+    }
+
     fn prune_inside(&self, value: &mut Value, parts: &Parts) -> Pruned {
         let (mut parts, mut places) = (parts.iter().peekable(), 0..);
         let mut next_part = || {
@@ -313,7 +318,7 @@ impl Pruner<'_> {
                 if matches!(part, Part::Stray) {
                     return self.contract.withhold_text(name, member);
                 }
-                if pruned != Pruned::Stays {
+                if pruned != Pruned::Stays && !self.is_detail(part) {
                     whole = Pruned::Hollow;
                 }
                 pruned != Pruned::Goes || self.contract.withhold_item(name, member)

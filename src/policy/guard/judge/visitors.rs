@@ -19,8 +19,16 @@ impl Judge<'_> {
     }
 
     pub(super) async fn standing_where_asked(&self, item: &Item, home: Option<&Repo>) -> Verdict {
-        let Some(home) = home.filter(|_| self.policy.minimum > Integrity::None) else {
-            return Ok(());
+        let home = match (home, &item.home, &item.asked_repo) {
+            _ if self.policy.minimum == Integrity::None => return Ok(()),
+            (Some(home), ..) => home,
+            // Anyone can put an issue into a project of their own.
+            (None, Home::Account(owner), Some(asked)) if owner != owner_of(asked) => {
+                return self
+                    .stands_in(asked, Author::read(&owner.as_str().into()))
+                    .await;
+            }
+            (None, ..) => return Ok(()),
         };
         let Some(asked) = self.asked_besides(item, home).await else {
             return Ok(());
@@ -49,10 +57,14 @@ impl Judge<'_> {
             // Code, releases and the like are their repository's owner's.
             _ => Author::read(&owner_of(home).into()),
         };
+        self.stands_in(&asked, author).await
+    }
+
+    async fn stands_in(&self, asked: &Repo, author: Option<Author>) -> Verdict {
         let author = author.filter(|_| self.policy.minimum < Integrity::Merged);
         let author = author.ok_or(Reason::Visitor)?;
         let is_enough = (author.nature != Nature::Bot && self.policy.trusts(&author))
-            || self.lookups.role(&asked, &author).await >= Some(self.policy.minimum);
+            || self.lookups.role(asked, &author).await >= Some(self.policy.minimum);
         require(is_enough, Reason::Visitor)
     }
 

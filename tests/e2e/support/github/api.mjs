@@ -1,4 +1,5 @@
-import { writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { listen } from "../http.mjs";
@@ -25,10 +26,19 @@ function page(world, body, url, base) {
   return { body: name ? { ...body, [name]: shown } : shown, headers };
 }
 
+/** An artifact with one file, `report.txt`. */
+function zipOf(content) {
+  const directory = scratch();
+  writeFileSync(join(directory, "report.txt"), content);
+  execFileSync("python3", ["-m", "zipfile", "--create", "a.zip", "report.txt"], { cwd: directory });
+  return readFileSync(join(directory, "a.zip"));
+}
+
 async function reply(world, request, seen, base) {
   const url = new URL(request.url.replace(/^(http:\/\/[^/]+)?(\/api(\/v3)?)?/, base));
   seen.path = decodeURIComponent(url.pathname);
-  if (seen.path.startsWith("/storage/")) return { body: seen.path.slice("/storage/".length) };
+  const [, stored, isZip] = seen.path.match(/^\/storage\/(.*?)(\.zip)?$/) ?? [];
+  if (stored) return { body: isZip ? zipOf(stored) : stored };
   if (!seen.authorization) return { status: 401, body: { message: "Requires authentication" } };
   if (seen.path === "/graphql") {
     seen.graphql = JSON.parse(await text(request));
@@ -56,9 +66,10 @@ export async function githubApi(t, content) {
     requests.push(seen);
     const failed = (error) => ({ status: 500, body: { message: error.message } });
     const { status = 200, headers, body } = await reply(world, request, seen, url).catch(failed);
-    const type = typeof body === "string" ? "text/plain" : "application/json; charset=utf-8";
+    const isBytes = typeof body === "string" || Buffer.isBuffer(body);
+    const type = isBytes ? "text/plain" : "application/json; charset=utf-8";
     response.writeHead(status, { "content-type": type, "x-ratelimit-remaining": "999", ...headers });
-    response.end(typeof body === "string" ? body : JSON.stringify(body));
+    response.end(isBytes ? body : JSON.stringify(body));
   });
   return { url, requests, file, world, env: { GITHUB_API_URL: url, GITHUB_TOKEN: TOKEN } };
 }

@@ -1,5 +1,6 @@
 /** The real `gh` and Octokit, reading a GitHub in which every third item is trusted. */
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { programs, scratch } from "../paths.mjs";
 import { run, succeed } from "../process.mjs";
@@ -64,6 +65,10 @@ export async function assertGhReads(port, authority) {
     ["pr view 201 --json title,commits,files,reviews,comments,statusCheckRollup", ["GOOD-201", "GOOD-900", "GOOD-903"]],
     ["pr diff 201", ["GOOD-201"]],
     ["search prs words --limit 200", trusted(201)],
+    ["pr status --repo acme/app", trusted(201).slice(0, 4)],
+    ["pr list --limit 200 --author @me", trusted(201)],
+    ["issue list --limit 200 --assignee @me", trusted(1)],
+    ["run download 3", []],
     ["run list --limit 200", trusted(1)],
     ["run view 3", ["GOOD-3"]],
     ["run view 4", []],
@@ -73,7 +78,9 @@ export async function assertGhReads(port, authority) {
     assert.equal(code, 0, `gh ${command}\n${output}`);
     assert.deepEqual(marksIn(stdout).sort(), [...expected].sort(), `gh ${command}`);
   }
+  assert.equal(readFileSync(join(env.HOME, "report/report.txt"), "utf8"), "GOOD-3");
   for (const [command, reason] of [
+    ["run download 4 --dir of-a-fork", /a fork or an outsider/],
     ["issue view 1", /integrity below `approved`/],
     ["pr view 202", /integrity below `approved`/],
     ["pr diff 202", /integrity below `approved`/],

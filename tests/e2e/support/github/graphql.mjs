@@ -123,6 +123,7 @@ function rootOf(world) {
       description: repo.description,
       isPrivate: Boolean(repo.private),
       hasIssuesEnabled: true,
+      parent: () => node(repo.parent && world.repo(repo.parent)),
       tempCloneToken: repo.private ? "clone-token" : null,
       defaultBranchRef: () => ref(repo, "main"),
       ref: ({ qualifiedName }) => ref(repo, qualifiedName),

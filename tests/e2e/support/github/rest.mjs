@@ -105,6 +105,10 @@ function routesIn(world, repo, { searchParams, base, isDiff }) {
   const commitAt = (revision) =>
     pullAt(repo, revision) ?? repo.commits.find(({ sha }) => sha === revision) ?? { sha: MAIN_SHA };
   const download = (each) => ({ redirect: `${base.replace("127.0.0.1", "localhost")}/storage/${each.log}` });
+  const artifact = ({ id }) => ({
+    ...{ id, name: "report", expired: false, workflow_run: { id } },
+    archive_download_url: `${base}/repos/${repo.name}/actions/artifacts/${id}/zip`,
+  });
   const workflow = { id: 1, name: "CI", path: ".github/workflows/ci.yml", state: "active" };
   return {
     "": () => repository(repo),
@@ -153,7 +157,9 @@ function routesIn(world, repo, { searchParams, base, isDiff }) {
       ),
     "actions/runs/N": (id) => run(repo, runOf(id), base),
     "actions/runs/N/jobs": (id) => counted("jobs", [job(repo, runOf(id))]),
-    "actions/runs/N/artifacts": () => counted("artifacts", []),
+    "actions/runs/N/artifacts": (id) => counted("artifacts", [artifact(runOf(id))]),
+    "actions/artifacts/N": (id) => artifact(runOf(id)),
+    "actions/artifacts/N/zip": (id) => download({ log: `${runOf(id).log}.zip` }),
     "actions/runs/N/logs": (id) => download(runOf(id)),
     "actions/jobs/N": (id) => job(repo, runOf(id / 10)),
     "actions/jobs/N/logs": (id) => download(runOf(id / 10)),

@@ -244,7 +244,8 @@ impl<'query> Marks<'query> {
                 true => (unstated(Kind::OwnAccount, None), true),
                 false => (unstated(Kind::Unruled, None), true),
             },
-            (_, Role::Account) if could_be("name") && !below.is_chosen => {
+            // Only an organisation's own members see its teams.
+            (name, Role::Account) if could_be("name") && !below.is_chosen && name != "Team" => {
                 (unstated(Kind::Profile, None), false)
             }
             // It counts what is in any repository, so it is as secret as an unknown one.

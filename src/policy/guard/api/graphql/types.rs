@@ -34,7 +34,7 @@ pub const PUBLIC_FIELDS: &str = "__typename id databaseId login name slug combin
 /// The fields that give the author of what was judged, or an account that maintainers chose. By any
 /// other, such as `stargazers`, a stranger can put an account's `name` into a reply.
 pub const CHOSEN_ACCOUNTS: &str = "viewer author editor owner organization headRepositoryOwner mergedBy enabledBy \
-    creator assignee assignees assignedActors assignableUsers suggestedActors requestedReviewer reviewers collaborators teams";
+    assignee assignees assignedActors assignableUsers requestedReviewer reviewers collaborators";
 /// The fields that give the repository or the branch that a judged object is in, or is made from.
 pub const ORIGINS: &str =
     "repository baseRepository headRepository headRef parent templateRepository";
