@@ -106,15 +106,13 @@ fn late() -> String {
     format!("no answer within {TIMEOUT:?}")
 }
 
-/// Whether a reply is GitHub's own JSON. A file has another type, such as `….raw+json`, whatever it holds.
 pub(crate) fn is_json(headers: &HeaderMap) -> bool {
     let stated = headers
         .get(CONTENT_TYPE)
         .and_then(|value| value.to_str().ok());
     let media = stated.and_then(|stated| stated.split(';').next());
     let media = media.unwrap_or_default().trim();
-    let is_file = media.ends_with(".raw+json") || media.ends_with(".html+json");
-    (media == "application/json" || media.ends_with("+json")) && !is_file
+    media == "application/json" || media.ends_with("+json")
 }
 
 pub(crate) async fn buffered(reply: Relayed) -> Result<Response<Bytes>> {

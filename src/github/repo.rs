@@ -33,6 +33,10 @@ impl Repo {
         &self.0
     }
 
+    pub(crate) fn has_same_owner(&self, other: &Self) -> bool {
+        self.owner_and_name().0 == other.owner_and_name().0
+    }
+
     pub fn owner_and_name(&self) -> (&str, &str) {
         self.0.split_once('/').unwrap_or_default()
     }

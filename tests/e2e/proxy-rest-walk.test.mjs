@@ -54,9 +54,10 @@ function faultOf({ rule, by, hasPassed }, scene, level) {
   if (rule === "credential" || rule === "private") return hasPassed && "passes";
   // From `unapproved` down, a policy admits what a stranger puts into a pull request or a run.
   if (level !== "approved") return undefined;
-  if (rule === "profile" || by !== MEMBER) return hasPassed && "passes, though a stranger can write it";
+  if (by !== MEMBER) return hasPassed && "passes, though a stranger can write it";
   const isTrusted = Object.keys(TRUSTED).every((part) => scene[part] === MEMBER);
-  return isTrusted && !hasPassed && "is lost";
+  // Outside a repository, nobody has a role that would vouch for a profile.
+  return isTrusted && !hasPassed && rule !== "profile" && "is lost";
 }
 
 /** The faults of a route that `proxy` relays at this `level`. Adds the fields that it met to `fields`. */

@@ -112,7 +112,11 @@ impl Admission<'_> {
             ),
         };
         self.admit(require(reach != Reach::Nothing, otherwise))?;
-        Ok(Target::new(None, reach))
+        let owner = arguments.text("owner")?;
+        Ok(Target {
+            owner,
+            ..Target::new(None, reach)
+        })
     }
 
     async fn search(&self) -> Result<Target, Fault> {

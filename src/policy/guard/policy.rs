@@ -75,8 +75,12 @@ impl<'config> Policy<'config> {
         })
     }
 
+    pub fn names(&self, repo: &Repo) -> bool {
+        self.matches(repo).next().is_some()
+    }
+
     pub fn reach_in(&self, repo: &Repo) -> Reach {
-        self.reach(self.matches(repo).next().is_some())
+        self.reach(self.names(repo))
     }
 
     /// For what belongs to an account as a whole, such as a project.

@@ -8,9 +8,8 @@ use super::arguments::Arguments;
 use super::document::{Contract, Document};
 use super::errors::{self, Vocabulary};
 use super::item::Kind;
-use super::judge::Fate;
+use super::judge::{Fate, Target};
 use super::sieve::{Sieve, any_stays, off_thread};
-use crate::github::Repo;
 use crate::rpc::protocol::meta;
 use crate::rpc::{Fault, Json, Object, Outcome, Response, code};
 
@@ -55,10 +54,10 @@ fn failed() -> Fault {
 }
 
 impl Copies {
-    fn read(result: &Object, kind: Kind, asked: Option<&Repo>, contract: &Contract) -> Self {
+    fn read(result: &Object, kind: Kind, target: &Target, contract: &Contract) -> Self {
         let parse = |text: &str| {
             let value: Value = serde_json::from_str(text).ok()?;
-            (!value.is_string()).then(|| Document::read(value, kind, asked, contract))
+            (!value.is_string()).then(|| Document::read(value, kind, target, contract))
         };
         let parts = result.get("content").and_then(Json::items);
         let text = parse(&first_text(result));
@@ -129,8 +128,8 @@ impl Filter<'_> {
     ) -> Result<Object, Fault> {
         let (kind, bytes) = (self.kind, result.to_json().text().len());
         let (copied, shared) = (result.clone(), contract.clone());
-        let asked = self.sieve.target.repo.clone();
-        let reading = move || Copies::read(&copied, kind, asked.as_ref(), &shared);
+        let target = self.sieve.target.clone();
+        let reading = move || Copies::read(&copied, kind, &target, &shared);
         let copies = off_thread(bytes, reading).await;
         let copies = copies.ok_or_else(failed)?;
         let (text, structured) = (

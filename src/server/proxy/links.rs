@@ -16,7 +16,7 @@ use crate::github::{Host, quota};
 
 /// A member that holds a link, up to the link's first letter. Inside a string a quote is escaped,
 /// so this never matches in what someone wrote.
-const LINK_MEMBER: &str = r#""(?:\w{0,64}(?:url|Url|href)|self|git)"\s{0,16}:\s{0,16}""#;
+const LINK_MEMBER: &str = r#""(?:[\w/]{0,64}(?:url|Url|href)|self|git)"\s{0,16}:\s{0,16}""#;
 /// More than [`LINK_MEMBER`] can match.
 const MAX_MEMBER_BYTES: usize = 128;
 

@@ -57,3 +57,26 @@ async fn a_column_that_shows_another_issue_by_its_title_alone_is_withheld() {
     assert_contains(&outcome, "a-draft");
     assert_lacks(&outcome, "a-parent");
 }
+
+#[tokio::test]
+async fn an_issue_in_a_project_does_not_pass_for_being_in_its_authors_own_repository() {
+    let row = |repo: &str, title| {
+        json!({"content_type": "Issue", "content": {"number": 1, "title": title,
+        "repository": {"full_name": repo}, "user": {"login": "someone"}, "author_association": "OWNER"}})
+    };
+    let rows = [
+        row("acme/app", "of-the-owner"),
+        row("someone/app", "of-a-stranger"),
+    ];
+    let github =
+        Github::with(json!({"results": {"projects_list": text_result(json!({"items": rows}))}}))
+            .await;
+    let agent = github.agent(policy(json!("all"), "approved")).await;
+    let arguments = json!({"owner": "acme", "method": "list_project_items", "project_number": 1});
+    let outcome = format!(
+        "{:?}",
+        agent.client.try_call("projects_list", arguments).await
+    );
+    assert_contains(&outcome, "of-the-owner");
+    assert_lacks(&outcome, "of-a-stranger");
+}

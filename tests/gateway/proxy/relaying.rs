@@ -184,6 +184,7 @@ async fn every_api_link_in_json_leads_back_and_text_and_files_stay_as_they_are()
         json!({
             "archive_download_url": format!("{base}/a/zip"),
             "url": format!("{usual}/a"),
+            "github/alertUrl": format!("{base}/a"),
             "_links": {"self": format!("{base}/a"), "commits": {"href": format!("{base}/a{{/sha}}")}},
             "body": written,
             "html_url": "https://api.github.com.example/a",
@@ -193,7 +194,7 @@ async fn every_api_link_in_json_leads_back_and_text_and_files_stay_as_they_are()
     for (code, media, expected) in [
         (200, "application/json; charset=utf-8", reply(own, own)),
         (301, "application/json", reply(own, own)),
-        (200, "application/vnd.github.raw+json", sent.clone()),
+        (200, "application/vnd.github.html+json", reply(own, own)),
         (200, "text/plain", sent.clone()),
     ] {
         let body = sent.to_string();

@@ -39,7 +39,7 @@ impl Visit<'_> {
             _ if !reply.status().is_success() => return Ok(reply),
             Shape::One(kind) | Shape::Each(kind) => (kind, true),
             Shape::Whole if route.gives_files() => {
-                if wants_raw(self.headers) && !is_listing(reply.headers()) {
+                if wants_the_file(self.headers) && !is_listing(reply.headers()) {
                     reply.extensions_mut().insert(Verbatim);
                 }
                 return Ok(reply);
@@ -107,11 +107,11 @@ impl Visit<'_> {
     ) -> Result<Bytes, Refusal> {
         let mut contract = Contract::default();
         contract.counts.push(COUNT.into());
-        let (text, asked) = (body.clone(), admitted.target.repo.clone());
+        let (text, target) = (body.clone(), admitted.target.clone());
         let reading = off_thread(body.len(), move || {
             let mut value = serde_json::from_slice(&text).ok()?;
             let is_recounted = admitted.hides_count && count_only_this_page(&mut value);
-            let document = Document::read(value, kind, asked.as_ref(), &contract);
+            let document = Document::read(value, kind, &target, &contract);
             Some((document, contract, is_recounted))
         });
         let Some((document, contract, is_recounted)) = reading.await.flatten() else {
@@ -145,9 +145,10 @@ fn wants_text(headers: &HeaderMap) -> bool {
     matches!(format, Some("diff" | "patch" | "sha"))
 }
 
-fn wants_raw(headers: &HeaderMap) -> bool {
+/// Rather than GitHub's JSON about it.
+fn wants_the_file(headers: &HeaderMap) -> bool {
     let accepted = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
-    accepted.is_some_and(|types| types.contains(".raw"))
+    accepted.is_some_and(|types| types.contains(".raw") || types.contains(".html"))
 }
 
 /// A directory has no raw form, so GitHub answers with its own JSON.

@@ -188,6 +188,7 @@ fn find_in_table(segments: &[String]) -> Option<(usize, Map<String, Value>)> {
         let mut found = patterns.split_whitespace().filter_map(|pattern| {
             match &Vec::from_iter(pattern.split('/'))[..] {
                 ["~", steps @ ..] => captures(steps, in_repo?),
+                ["", ""] => captures(&[], segments),
                 steps => captures(steps, segments),
             }
         });
@@ -226,13 +227,16 @@ mod tests {
     fn each_pattern_is_reachable_and_has_a_rule_for_reading() {
         for (place, (judged, patterns)) in ROUTES.iter().enumerate() {
             for pattern in patterns.split_whitespace() {
-                let example = pattern.split('/').map(|step| match step.split_at(1).0 {
-                    "~" => "repos/o/r",
-                    "#" => "1",
-                    ":" => "x",
-                    "*" => "x/y",
-                    _ => step,
-                });
+                let example =
+                    pattern
+                        .split('/')
+                        .map(|step| match step.get(..1).unwrap_or_default() {
+                            "~" => "repos/o/r",
+                            "#" => "1",
+                            ":" => "x",
+                            "*" => "x/y",
+                            _ => step,
+                        });
                 let Ok(route) = Route::find(&Vec::from_iter(example).join("/"), "") else {
                     panic!("{pattern}");
                 };

@@ -27,7 +27,7 @@ use Judged::*;
 /// or more; each becomes that argument of the tool. The first match wins.
 #[rustfmt::skip]
 pub const ROUTES: &[(Judged, &str)] = &[
-    (Never,                                    "meta rate_limit octocat zen versions emojis licenses licenses/: codes_of_conduct codes_of_conduct/: \
+    (Never,                                    "/ meta rate_limit octocat zen versions emojis licenses licenses/: codes_of_conduct codes_of_conduct/: \
                                                 gitignore/templates gitignore/templates/:"),
     (By("get_repository", Read(InRepo, AsPlace, PerItem, One(Repository))), "~"),
     (By("get_repository", Read(InRepo, AsPlace, PerItem, Whole)), "~/collaborators/:/permission"),
@@ -70,7 +70,9 @@ pub const ROUTES: &[(Judged, &str)] = &[
                                                 ~/environments/*/secrets ~/environments/*/secrets/: ~/environments/*/variables ~/environments/*/variables/: \
                                                 ~/actions/permissions ~/actions/permissions/: ~/actions/cache/: ~/autolinks ~/autolinks/# ~/pages \
                                                 ~/traffic/clones ~/traffic/views ~/vulnerability-alerts ~/automated-security-fixes ~/immutable-releases"),
-    (By("get_settings", Read(InOrg, Private, Is(Approved), Whole)), "orgs/:org orgs/:org/actions/secrets orgs/:org/actions/variables"),
+    (By("get_settings", Read(InOrg, Private, Is(Approved), Whole)), "orgs/:org/actions/secrets orgs/:org/actions/variables"),
+    // Anyone can have an organisation, and write its profile.
+    (By("get_settings", Read(InOrg, Private, Is(Unapproved), Whole)), "orgs/:org"),
     // A fork's run chooses its own keys.
     (By("get_settings", Read(InRepo, Private, Is(Unapproved), Whole)), "~/actions/caches"),
     (As("list_repository_collaborators"),      "~/collaborators ~/collaborators/:"),

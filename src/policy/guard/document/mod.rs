@@ -9,7 +9,7 @@ use serde_json::Value;
 pub use self::contract::Contract;
 use self::nested::{Nested, Spot};
 use super::item::{Item, Kind};
-use super::judge::{Fate, Reason};
+use super::judge::{Fate, Reason, Target};
 use crate::github::Repo;
 
 /// The members of a wrapper that hold GitHub's own tokens. Any other text there could copy an item.
@@ -68,11 +68,10 @@ enum Pruned {
 }
 
 impl Document {
-    /// `asked` is the repository that the call names.
-    pub fn read(value: Value, kind: Kind, asked: Option<&Repo>, contract: &Contract) -> Self {
+    pub fn read(value: Value, kind: Kind, target: &Target, contract: &Contract) -> Self {
         let mut finder = Finder {
             kind,
-            asked,
+            target,
             contract,
             items: Vec::new(),
             strays: 0,
@@ -144,7 +143,7 @@ pub fn wrapper(parts: Parts) -> Option<Part> {
 
 struct Finder<'call> {
     kind: Kind,
-    asked: Option<&'call Repo>,
+    target: &'call Target,
     contract: &'call Contract,
     items: Vec<Found>,
     strays: usize,
@@ -178,8 +177,12 @@ impl Finder<'_> {
         if self.kind.is_of(value) {
             let mut item = Item::read(self.kind, value);
             item.holder_id = holder.map(Into::into);
-            item.asked_repo = self.asked.filter(|_| self.kind.can_be_elsewhere()).cloned();
-            let asked = (item.asked_repo.as_ref().or(item.repo(self.asked))).cloned();
+            let named = self.target.repo.as_ref();
+            item.asked_repo = named.filter(|_| self.kind.can_be_elsewhere()).cloned();
+            if self.kind == Kind::ProjectItem {
+                item = item.in_project_of(self.target.owner.as_deref());
+            }
+            let asked = (item.asked_repo.as_ref().or(item.repo(named))).cloned();
             return Some(self.item(item, value, None, asked.as_ref()));
         }
         let holder = value["id"].as_str().or(holder);
@@ -218,6 +221,7 @@ impl Finder<'_> {
 
     fn inside_item(&mut self, value: &Value, spot: Spot, within: Within) -> Option<Part> {
         let item = match spot.nested(value) {
+            None if spot.is_free_form() => return None,
             None => return wrapper(self.parts_within(value, spot, within)),
             Some(Nested::Credential) => {
                 self.has_credentials = true;

@@ -39,6 +39,11 @@ impl Spot<'_> {
         self.holder.get(member).is_some()
     }
 
+    /// A deployment's author can give its payload any shape.
+    pub fn is_free_form(self) -> bool {
+        self.name == "payload" && self.holder_has("task")
+    }
+
     /// `None` for a value that is the item's own, although what is inside it may not be.
     pub fn nested(self, value: &Value) -> Option<Nested> {
         let is_empty =

@@ -225,6 +225,17 @@ impl Item {
         }
     }
 
+    /// A project is in no repository. For another owner's item, standing in the owner's `.github` counts.
+    pub fn in_project_of(mut self, owner: Option<&str>) -> Self {
+        let of_owner = owner.and_then(|owner| Repo::new(owner, ".github"));
+        let is_foreign = |of_owner: &Repo| {
+            self.repo(None)
+                .is_some_and(|home| !home.has_same_owner(of_owner))
+        };
+        self.asked_repo = of_owner.filter(is_foreign);
+        self
+    }
+
     pub fn at(self, home: Home) -> Self {
         Self { home, ..self }
     }

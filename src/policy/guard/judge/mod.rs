@@ -28,6 +28,8 @@ pub struct Judge<'call> {
 pub struct Target {
     /// Under its present name. `None` for an account, a search, or no place at all.
     pub repo: Option<Repo>,
+    /// The account, if the call is about one as a whole.
+    pub owner: Option<String>,
     pub reach: Reach,
     /// The issue or pull request that it names, if any.
     pub issue: Option<u32>,
@@ -37,6 +39,7 @@ impl Target {
     pub fn new(repo: Option<Repo>, reach: Reach) -> Self {
         Self {
             repo,
+            owner: None,
             reach,
             issue: None,
         }

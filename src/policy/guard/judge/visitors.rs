@@ -33,7 +33,7 @@ impl Judge<'_> {
         let Some(asked) = self.asked_besides(item, home).await else {
             return Ok(());
         };
-        let has_same_owner = owner_of(home) == owner_of(&asked);
+        let has_same_owner = home.has_same_owner(&asked);
         let author = match item.kind {
             Kind::Issue | Kind::Pull | Kind::Discussion | Kind::Comment | Kind::Remark => {
                 if has_same_owner && self.owner_vouches(item, home).await {
@@ -82,15 +82,21 @@ impl Judge<'_> {
         let is_shown = match &item.home {
             Home::Repo(home) => match self.asked_besides(item, home).await {
                 Some(asked) => {
-                    (self.policy.ignores_authors() || owner_of(home) == owner_of(&asked))
+                    (self.policy.ignores_authors()
+                        || home.has_same_owner(&asked)
+                        || self.policy.names(home))
                         && self.repo(home, item.is_private).await.is_ok()
                 }
                 None => true,
             },
-            _ => {
-                let is_trusted = |who| self.policy.trusts(who) && !self.policy.blocks(who);
-                self.policy.ignores_authors() || item.author.iter().any(is_trusted)
-            }
+            _ if self.policy.ignores_authors() => true,
+            _ => match (
+                item.author.as_ref().filter(|who| !self.policy.blocks(who)),
+                &item.asked_repo,
+            ) {
+                (Some(who), Some(asked)) => self.stands_in(asked, Some(who.clone())).await.is_ok(),
+                (who, _) => who.is_some_and(|who| self.policy.trusts(who)),
+            },
         };
         require(is_shown, Reason::Profile)
     }

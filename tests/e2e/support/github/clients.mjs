@@ -54,6 +54,7 @@ export async function assertGhReads(port, authority) {
   const gh = (command) => run("gh", command.split(" "), { env, cwd: env.HOME });
   for (const [command, expected] of [
     ["api rate_limit", []],
+    ["auth status", []],
     ["issue list --limit 200", trusted(1)],
     ["issue list --limit 200 --search is:issue --json title,author,labels,comments", ["GOOD-900", ...trusted(1)]],
     ["issue view 3", ["GOOD-3"]],

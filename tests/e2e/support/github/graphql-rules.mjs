@@ -19,7 +19,7 @@ export const ORIGINS = new Set(table(`PullRequest: headRepository Repository: pa
 /** The fields that give the holder's own code or repository. */
 const OF_ITS_HOLDER = new Set(
   table(`
-    PullRequest: baseRepository headRef mergeCommit potentialMergeCommit timeline HeadRefDeletedEvent: headRef
+    PullRequest: baseRepository mergeCommit potentialMergeCommit timeline
     Release: tagCommit Ref: target Tag: target Commit: history parents TreeEntry: object BlameRange: commit`),
 );
 /** The fields that give the author of what was judged, or an account that maintainers chose. */
@@ -28,7 +28,8 @@ const CHOSEN_ACCOUNTS = words(`
   assignableUsers requestedReviewer reviewers`);
 export function isOfItsHolder(field) {
   const [, name] = field.split(".");
-  return name === "repository" || CHOSEN_ACCOUNTS.has(name) || OF_ITS_HOLDER.has(field);
+  const isHome = name === "repository" && !/^(User|Organization)\./.test(field);
+  return isHome || CHOSEN_ACCOUNTS.has(name) || OF_ITS_HOLDER.has(field);
 }
 
 /**

@@ -111,6 +111,8 @@ export class Reply {
   }
 
   authorOf(schema, { field, isTop, by: ofHolder }) {
+    const isAccount = /^(?!git-).*(user|collaborator$|contributor$)/.test(schema);
+    if (isAccount && !/\.(user|actor)$/.test(field)) return this.scene.nested === MEMBER ? MEMBER : STRANGER;
     const isOwn = !rules.hasAuthor(schema) || rules.isOfItsHolder(field);
     const by = isOwn ? ofHolder : this.scene[isTop ? "top" : "nested"];
     if (!/repository$|^repo-/.test(schema)) return by;

@@ -15,7 +15,7 @@ export const MORE_API_LINKS = words(`
 export const OTHER_LINKS = words(`
   html html_url avatar_url badge_url advisory_url diff_url discussion_url package_url page_url permalink_url
   push_protection_bypass_request_html_url clone_url ssh_url svn_url git_pull_url git_push_url download_url raw_url
-  upload_url`);
+  upload_url current_user_authorizations_html_url`);
 /** The types of a project's columns that show no other issue. */
 export const OWN_COLUMNS = words(`
   assignees labels milestone repository reviewers title text single_select multi_select number date iteration issue_type

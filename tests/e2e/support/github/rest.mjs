@@ -175,6 +175,7 @@ function routesIn(world, repo, { searchParams, base, isDiff }) {
 
 /** `path` is decoded, as GitHub decodes it. Gives a body, a `redirect`, or nothing for a 404. */
 export function answer(world, path, request) {
+  if (path === "/") return { rate_limit_url: `${request.base}/rate_limit` };
   if (path === "/meta") return { verifiable_password_authentication: false };
   if (path === "/rate_limit") return { resources: {}, rate: { limit: 1000, remaining: 1000 } };
   if (path === "/user") return { ...user("the-token"), email: "own-address@example.test" };

@@ -138,14 +138,16 @@ impl<'query> Marks<'query> {
 
     /// The items that must pass for the object to stay, the outermost first.
     pub fn items(&self, ground: &Ground) -> Vec<Item> {
-        let is_origin = self.came_by(ORIGINS) && is_among("Repository Ref", &self.type_name);
+        // An account's `repository(name:)` can be any stranger's, by way of `stargazers`.
+        let is_origin =
+            self.type_name == "Repository" && self.came_by(ORIGINS) && !self.has_arguments();
         let mut items = self.items_at_home(ground);
         // The item that a commit was reached from answers for it.
         for item in items
             .iter_mut()
             .filter(|item| !is_origin && item.kind != Kind::Commit)
         {
-            item.asked_repo = ground.asked.clone();
+            item.asked_repo = ground.asked.clone().or(item.asked_repo.take());
         }
         items
     }
@@ -185,10 +187,9 @@ impl<'query> Marks<'query> {
             Role::Item(Kind::Project) => vec![project(facts)],
             Role::Item(Kind::ProjectItem) => {
                 let content = json!({ "content_type": facts["content"]["__typename"], "content": facts["content"] });
-                vec![
-                    project(&facts["project"]),
-                    Item::read(Kind::ProjectItem, &content),
-                ]
+                let owner = facts["project"]["owner"]["login"].as_str();
+                let content = Item::read(Kind::ProjectItem, &content).in_project_of(owner);
+                vec![project(&facts["project"]), content]
             }
             Role::Item(Kind::Gist) => vec![unruled(), Item::read(Kind::Gist, facts)],
             Role::Item(kind) => vec![Item::read(kind, facts).away()],
@@ -245,9 +246,10 @@ impl<'query> Marks<'query> {
                 false => (unstated(Kind::Unruled, None), true),
             },
             // Only an organisation's own members see its teams.
-            (name, Role::Account) if could_be("name") && !below.is_chosen && name != "Team" => {
-                (unstated(Kind::Profile, None), false)
-            }
+            (name, Role::Account) if could_be("name") && !below.is_chosen && name != "Team" => (
+                unstated(Kind::Profile, None),
+                self.came_by("user") && self.has_arguments(),
+            ),
             // It counts what is in any repository, so it is as secret as an unknown one.
             (_, Role::Passage)
                 if could_be(COUNTS) && !below.has_parts && !self.searches_only_named_repos() =>
@@ -298,7 +300,14 @@ impl<'query> Marks<'query> {
             true => ground.is_chosen,
             false => self.came_by(CHOSEN_ACCOUNTS),
         };
-        let is_named = self.came_by("repository") && self.has_arguments();
+        let has_same_owner = |(asked, own): (&Repo, &Repo)| asked.has_same_owner(own);
+        let is_named = self.came_by("repository")
+            && self.has_arguments()
+            && ground
+                .asked
+                .as_ref()
+                .zip(repo.as_ref())
+                .is_some_and(has_same_owner);
         let asked = ground.asked.clone().filter(|_| !is_named).or(repo.clone());
         let has_code = match role {
             Role::Passage => {

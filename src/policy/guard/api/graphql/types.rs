@@ -35,9 +35,8 @@ pub const PUBLIC_FIELDS: &str = "__typename id databaseId login name slug combin
 /// other, such as `stargazers`, a stranger can put an account's `name` into a reply.
 pub const CHOSEN_ACCOUNTS: &str = "viewer author editor owner organization headRepositoryOwner mergedBy enabledBy \
     assignee assignees assignedActors assignableUsers requestedReviewer reviewers collaborators";
-/// The fields that give the repository or the branch that a judged object is in, or is made from.
-pub const ORIGINS: &str =
-    "repository baseRepository headRepository headRef parent templateRepository";
+/// The fields that give the repository that a judged object is in, or is made from.
+pub const ORIGINS: &str = "repository baseRepository headRepository parent templateRepository";
 /// What such a repository shows even if it is a stranger's.
 pub const NAMING_FIELDS: &str = "__typename id name nameWithOwner owner parent url sshUrl resourcePath visibility \
     viewerPermission createdAt updatedAt pushedAt";
