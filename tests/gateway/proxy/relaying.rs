@@ -202,7 +202,7 @@ async fn every_api_link_in_json_leads_back_and_text_and_files_stay_as_they_are()
             let head = hyper::Response::builder()
                 .status(code)
                 .header("content-type", media);
-            Some(Override::Respond(head.body(body.clone().into()).unwrap()))
+            Some(Override::Respond(head.body(body.clone()).unwrap()))
         });
         for path in ["/repos/acme/app/contents/a", "/licenses", "/novelty"] {
             let passed = get(&proxy, path).send().await.text().await;
