@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use http::header::{HOST, PROXY_AUTHORIZATION};
 use http::{HeaderValue, Uri};
 use hyper::client::conn::http1;
-use hyper_util::client::proxy::matcher::{Intercept, Matcher};
+use hyper_util::client::proxy::matcher::Intercept;
 use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -72,23 +72,12 @@ impl Drop for Withdrawal<'_> {
 
 impl Dialer {
     pub fn new(url: &Url, extra_roots: Option<&Path>, timeout: Duration) -> Result<Self> {
-        Self::with_proxies(url, extra_roots, timeout, &Matcher::from_env())
-    }
-
-    fn with_proxies(
-        url: &Url,
-        extra_roots: Option<&Path>,
-        timeout: Duration,
-        proxies: &Matcher,
-    ) -> Result<Self> {
         let origin: Uri = url.origin().ascii_serialization().parse()?;
         let tls = match url.scheme() {
             "https" => Some(super::tls::client_config(extra_roots)?.into()),
             _ => None,
         };
-        let proxy = proxies
-            .intercept(&origin)
-            .filter(|_| !super::is_this_machine(url));
+        let proxy = super::destination::proxy_for(url);
         if let Some(proxy) = &proxy {
             let scheme = proxy.uri().scheme_str().unwrap_or_default();
             ensure!(
@@ -226,27 +215,4 @@ async fn open(uri: &Uri) -> Result<TcpStream> {
     let stream = TcpStream::connect((host(uri), port(uri))).await?;
     stream.set_nodelay(true)?;
     Ok(stream)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn no_proxy_and_this_machine_are_reached_directly() -> Result<()> {
-        let proxies = Matcher::builder()
-            .all("http://proxy.invalid:3128")
-            .no(".corp.invalid")
-            .build();
-        for (url, is_proxied) in [
-            ("http://mcp.invalid/", true),
-            ("http://mcp.corp.invalid:8080/", false),
-            ("http://localhost/", false),
-            ("http://[::1]/", false),
-        ] {
-            let dialer = Dialer::with_proxies(&url.parse()?, None, Duration::ZERO, &proxies)?;
-            assert_eq!(dialer.proxy.is_some(), is_proxied, "{url}");
-        }
-        Ok(())
-    }
 }

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::error::{Refusal, Result};
+use crate::net::destination::is_public;
 
 const WINDOW: Duration = Duration::from_secs(60);
 
@@ -96,30 +97,6 @@ fn origin_of(peer: IpAddr, headers: &HeaderMap) -> IpAddr {
     }
 }
 
-/// Whether `address` is routed on the internet, by IANA's special-purpose registries.
-pub fn is_public(address: IpAddr) -> bool {
-    match address.to_canonical() {
-        IpAddr::V4(address) => !matches!(
-            address.octets(),
-            [0 | 10 | 127 | 224.., ..]
-                | [100, 64..=127, ..]
-                | [169, 254, ..]
-                | [172, 16..=31, ..]
-                | [192, 168, ..]
-                | [192, 0, 0 | 2, _]
-                | [192, 88, 99, _]
-                | [198, 18 | 19, ..]
-                | [198, 51, 100, _]
-                | [203, 0, 113, _]
-        ),
-        IpAddr::V6(address) => match address.segments() {
-            // Teredo and 6to4 wrap an IPv4 address; the others are for documentation.
-            [0x2001, ..0x200 | 0xdb8, ..] | [0x2002 | 0x3fff, ..] => false,
-            [first, ..] => (0x2000..0x4000).contains(&first),
-        },
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -131,19 +108,6 @@ mod tests {
         assert!(limiter.count("a").is_err());
         tokio::time::advance(WINDOW).await;
         assert!(limiter.count("a").is_ok());
-    }
-
-    #[test]
-    fn only_routed_addresses_are_public() {
-        let private = "0.0.0.0 10.1.2.3 100.64.0.1 127.0.0.2 169.254.0.1 172.31.0.1 192.168.1.1 \
-            198.18.0.1 224.0.0.1 255.255.255.255 :: ::1 ::ffff:10.0.0.1 64:ff9b::a00:1 \
-            2001::1 2002:a00:1:: fc00::1 fe80::1 ff02::1";
-        for address in private.split_whitespace() {
-            assert!(!is_public(address.parse().unwrap()), "{address}");
-        }
-        for address in ["100.128.0.1", "172.32.0.1", "::ffff:11.0.0.1", "2600::1"] {
-            assert!(is_public(address.parse().unwrap()), "{address}");
-        }
     }
 
     #[test]

@@ -3,12 +3,10 @@
 //! The server is not trusted to choose where a credential goes. It can name an issuer, but only
 //! that issuer's own document names the endpoint, and the job's token is made for that issuer alone.
 
-use std::net::IpAddr;
-
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use http::{Request, request};
 use serde_json::Value;
-use url::{Host, Position, Url};
+use url::{Position, Url};
 
 use super::Exchange;
 use super::service::Service;
@@ -215,10 +213,7 @@ async fn metadata_of(exchange: &Exchange, issuer: &str) -> Result<(Url, Value), 
 
 /// A URL that a document at `source` names as its `what`. Only this machine may point at this machine.
 fn reachable(text: &str, source: &Url, what: &str) -> Result<Url, Failure> {
-    let is_fit = |url: &Url| {
-        let is_private = names_this_machine(url) && !net::is_this_machine(source);
-        net::is_fit_for_secrets(url) && !is_private
-    };
+    let is_fit = |url: &Url| net::destination::may_name(source, url);
     Url::parse(text).ok().filter(is_fit).ok_or_else(|| {
         Failure::lasting(format!(
             "the {what} that {} names{} is not an https URL of another machine; set `auth.tokenUrl`",
@@ -226,19 +221,6 @@ fn reachable(text: &str, source: &Url, what: &str) -> Result<Url, Failure> {
             quote(text, MAX_QUOTED_CHARACTERS)
         ))
     })
-}
-
-/// In any spelling. Where a name of someone's own leads, only its certificate is checked.
-fn names_this_machine(url: &Url) -> bool {
-    let address = match url.host() {
-        Some(Host::Ipv4(address)) => IpAddr::from(address),
-        Some(Host::Ipv6(address)) => address.to_canonical(),
-        _ => {
-            let name = url.domain().unwrap_or_default().trim_end_matches('.');
-            return net::is_this_machine(url) || name.rsplit('.').next() == Some("localhost");
-        }
-    };
-    address.is_loopback() || address.is_unspecified()
 }
 
 fn challenge_parameter(reply: &Reply, name: &str) -> Option<String> {
@@ -297,32 +279,4 @@ fn at_path(origin: &Url, parts: &[&str]) -> Url {
     url.set_query(None);
     url.set_fragment(None);
     url
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_remote_document_cannot_point_at_this_machine_or_at_plain_http() {
-        let (remote, local) = ("https://mcp.test/", "http://127.0.0.1/");
-        for (source, named, is_followed) in [
-            (remote, "https://as.test", true),
-            (remote, "http://as.test", false),
-            (remote, "https://localhost", false),
-            (remote, "https://a.localhost.", false),
-            (remote, "https://0.0.0.0", false),
-            (remote, "https://[::ffff:127.0.0.1]", false),
-            (remote, "https://as.test@other.test", false),
-            (local, "http://localhost:1", true),
-            (local, "http://as.test", false),
-        ] {
-            let source = Url::parse(source).unwrap();
-            assert_eq!(
-                reachable(named, &source, "").is_ok(),
-                is_followed,
-                "{source} {named}"
-            );
-        }
-    }
 }

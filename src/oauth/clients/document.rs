@@ -13,9 +13,10 @@ use ureq::unversioned::transport::{DefaultConnector, NextTimeout};
 use url::Url;
 
 use super::{Client, Provenance, Schemes};
+use crate::net::destination::is_public;
 use crate::net::fetch;
 use crate::oauth::error::{Refusal, Result};
-use crate::oauth::rate::{Limiter, Source, is_public};
+use crate::oauth::rate::{Limiter, Source};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_BYTES: u64 = 16 << 10;
