@@ -4,81 +4,26 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::{Method, Request, Response, StatusCode, header};
+use http::{Method, Request, Response};
 use url::Url;
 
 use crate::audit::metrics::count_token_fetch;
 use crate::net;
+use crate::net::retry::Backoff;
+pub use crate::net::retry::{Failure, Outlook};
 use crate::secret::redact;
 
 // Four requests that time out stay under the default start-up timeout, so that the real cause is reported.
 const ATTEMPTS: u32 = 4;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
-const FIRST_BACKOFF: Duration = Duration::from_millis(250);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(3);
+const BACKOFF: Backoff = Backoff {
+    first: Duration::from_millis(250),
+    longest: Duration::from_secs(3),
+};
 
 const MAX_RESPONSE_BYTES: u64 = 64 << 10;
 
 pub type Reply = Response<Vec<u8>>;
-
-/// Why one attempt gave no token.
-pub struct Failure {
-    pub reason: String,
-    pub outlook: Outlook,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Outlook {
-    /// Another try would fail alike.
-    Lasting,
-    /// With the least wait before another try.
-    Passing(Duration),
-    /// Nothing listens at the address.
-    Down,
-    /// The MCP server itself is not up yet. Whoever waits for that server tries again.
-    ServerDown,
-}
-
-impl Failure {
-    pub fn passing(reason: impl Into<String>) -> Self {
-        Self {
-            reason: reason.into(),
-            outlook: Outlook::Passing(Duration::ZERO),
-        }
-    }
-
-    pub fn lasting(reason: impl Into<String>) -> Self {
-        Self {
-            reason: reason.into(),
-            outlook: Outlook::Lasting,
-        }
-    }
-
-    /// For a `reply` that is an error. Its status says whether that may pass.
-    pub fn of_reply(reason: String, reply: &Reply) -> Self {
-        let status = reply.status();
-        let passes = status.is_server_error()
-            || matches!(
-                status,
-                StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS
-            );
-        let asked_wait = reply.headers().get(header::RETRY_AFTER);
-        let seconds = asked_wait.and_then(|value| value.to_str().ok()?.parse().ok());
-        let outlook = match passes {
-            true => Outlook::Passing(Duration::from_secs(seconds.unwrap_or(0))),
-            false => Outlook::Lasting,
-        };
-        Self { reason, outlook }
-    }
-
-    /// Puts `who` before a reason that says what they did.
-    pub fn by(self, who: &str) -> Self {
-        Self {
-            reason: format!("{who} {}", self.reason),
-            ..self
-        }
-    }
-}
 
 /// Why there is no credential, in words that a caller may see.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -141,8 +86,8 @@ where
             }
         };
         log::warn!("{reason}; trying again");
-        let backoff = FIRST_BACKOFF * 2u32.pow(tries - 1);
-        tokio::time::sleep(backoff.max(least_wait).min(LONGEST_BACKOFF)).await;
+        let wait = BACKOFF.after(tries - 1).max(least_wait);
+        tokio::time::sleep(wait.min(BACKOFF.longest)).await;
         tries += 1;
     }
 }
@@ -198,7 +143,7 @@ fn no_answer(error: ureq::Error) -> Failure {
         }
         ureq::Error::Io(error) => Failure {
             reason: format!("could not be reached: {error}"),
-            outlook: match net::means_nothing_listens(error.kind()) {
+            outlook: match net::retry::means_nothing_listens(error.kind()) {
                 true => Outlook::Down,
                 false => Outlook::Passing(Duration::ZERO),
             },

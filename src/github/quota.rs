@@ -5,6 +5,8 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use http::HeaderMap;
 use parking_lot::Mutex;
 
+use crate::net::retry::retry_after;
+
 /// What GitHub advises when it names no time.
 pub(crate) const DEFAULT_PAUSE: Duration = Duration::from_secs(60);
 /// GitHub's longest window.
@@ -44,8 +46,8 @@ pub(crate) fn is_used_up(headers: &HeaderMap) -> bool {
 
 /// `Retry-After` wins, and the reset counts only if nothing remains.
 pub(crate) fn stated_pause(headers: &HeaderMap) -> Option<Duration> {
-    if let Some(seconds) = number(headers, "retry-after") {
-        return Some(Duration::from_secs(seconds));
+    if let Some(asked) = retry_after(headers) {
+        return Some(asked);
     }
     let reset = number(headers, "x-ratelimit-reset").filter(|_| is_used_up(headers))?;
     let now = SystemTime::now().duration_since(UNIX_EPOCH).ok()?;

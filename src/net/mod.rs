@@ -9,9 +9,8 @@ mod http2;
 mod idle;
 pub mod loopback;
 pub mod pool;
+pub(crate) mod retry;
 pub mod tls;
-
-use std::io::ErrorKind;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -19,19 +18,6 @@ use url::form_urlencoded;
 
 pub(crate) use destination::is_fit_for_secrets;
 pub use destination::{is_confidential, is_loopback, is_this_machine, printable};
-
-/// Nothing listens yet, or a forwarder such as Docker's accepted for a server that does not.
-pub(crate) fn means_nothing_listens(kind: ErrorKind) -> bool {
-    matches!(
-        kind,
-        ErrorKind::ConnectionRefused
-            | ErrorKind::ConnectionReset
-            | ErrorKind::BrokenPipe
-            | ErrorKind::UnexpectedEof
-            // The last address tried for `localhost` may be `::1`, on a host without IPv6.
-            | ErrorKind::AddrNotAvailable
-    )
-}
 
 /// What follows `Basic` when an OAuth client signs in. RFC 6749 §2.3.1: each half is form-encoded first.
 pub(crate) fn basic_credentials(client_id: &str, secret: &str) -> String {

@@ -3,6 +3,8 @@
 //! hyper-util's pool is not used because it cannot say whether a failed request was written, and
 //! only an unwritten one may be sent again.
 
+use std::error::Error;
+use std::io::ErrorKind;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -14,6 +16,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::dial::{Dialed, Dialer, Unanswered};
 use super::http2::Http2;
 use super::idle::{Idle, SPARE_DIAL_LIMIT};
+use super::retry::means_nothing_listens;
 use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
@@ -31,6 +34,23 @@ pub enum SendError {
     /// The server saw none of the request.
     Unreachable(anyhow::Error),
     Interrupted(hyper::Error),
+}
+
+impl SendError {
+    /// Whether the server may just not be up yet. A wrong name or certificate does not count.
+    pub(crate) fn may_pass(&self) -> bool {
+        match self {
+            Self::Interrupted(error) => {
+                // rustls reports an alert, such as a demand for a client certificate, as invalid data.
+                let cause = error.source().and_then(|cause| cause.downcast_ref());
+                !error.is_parse() && cause.map(std::io::Error::kind) != Some(ErrorKind::InvalidData)
+            }
+            Self::Unreachable(error) => {
+                let kind = error.downcast_ref().map(std::io::Error::kind);
+                error.is::<hyper::Error>() || kind.is_some_and(means_nothing_listens)
+            }
+        }
+    }
 }
 
 /// Its body goes on arriving for as long as it is held.

@@ -4,23 +4,22 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::net::retry::Backoff;
 use crate::rpc::Fault;
 
-const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-const MAX_BACKOFF: Duration = Duration::from_secs(30);
+pub(super) const BACKOFF: Backoff = Backoff {
+    first: Duration::from_millis(100),
+    longest: Duration::from_secs(30),
+};
 /// So that a server which is being waited for is found soon after it is up.
 const LONGEST_OWN_PAUSE: Duration = Duration::from_secs(1);
 /// A call waits out a backoff up to this long, and fails at once on a longer one.
 const BACKOFF_WORTH_WAITING: Duration = Duration::from_secs(2);
 
-pub(super) fn backoff(failures: u32) -> Duration {
-    (FIRST_BACKOFF * (1 << failures.min(16))).min(MAX_BACKOFF)
-}
-
 /// The pause before a request that met `fault` is sent again. `None` when that would not help.
 pub(super) fn pause_after(fault: &Fault, failures: u32) -> Option<Duration> {
     let asked = Duration::from_secs(fault.retry_after.unwrap_or(0).into());
-    (fault.is_passing).then(|| backoff(failures).min(LONGEST_OWN_PAUSE).max(asked))
+    (fault.is_passing).then(|| BACKOFF.after(failures).min(LONGEST_OWN_PAUSE).max(asked))
 }
 
 /// Failed starts and early crashes in a row.
@@ -50,7 +49,7 @@ impl Failures {
         else {
             return Ok(Duration::ZERO);
         };
-        let wait = backoff(doublings).saturating_sub(failed.elapsed());
+        let wait = BACKOFF.after(doublings).saturating_sub(failed.elapsed());
         if wait > BACKOFF_WORTH_WAITING {
             let seconds = wait.as_secs();
             return Err(Fault::unavailable(format!(

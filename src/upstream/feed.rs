@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::backoff::backoff;
+use super::backoff::BACKOFF;
 use super::connection::Connection;
 use super::wire::{Carrier, WireError};
 use super::{Call, Client, Link, bridge};
@@ -118,7 +118,7 @@ async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
         } else {
             failures + 1
         };
-        tokio::time::sleep(backoff(failures)).await;
+        tokio::time::sleep(BACKOFF.after(failures)).await;
     }
 }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::backoff::{backoff, pause_after};
+use super::backoff::{BACKOFF, pause_after};
 use super::state::{Dialect, Reach, UpstreamState};
 use super::{
     Call, Catalog, Client, CredentialSource, Health, Identity, Link, container, greeting, pull,
@@ -218,7 +218,7 @@ async fn supervise(usual: Arc<Link>, all: Arc<Links>) {
         .await
         .is_ok()
     {
-        tokio::time::sleep(backoff(failures)).await;
+        tokio::time::sleep(BACKOFF.after(failures)).await;
         // Only a caller who has logged in can reach a server with `login`.
         let logged_in = || all.lock().values().find(|it| !it.awaits_login()).cloned();
         let other = usual.awaits_login().then(logged_in).flatten();

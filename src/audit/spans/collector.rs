@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use http::header::{CONTENT_TYPE, RETRY_AFTER};
+use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 use url::Url;
@@ -107,13 +107,12 @@ impl Collector {
         if status.is_success() {
             return Ok(());
         }
-        let asked = response.headers().get(RETRY_AFTER);
-        let seconds = asked.and_then(|value| value.to_str().ok()?.parse().ok());
         // The statuses that OTLP/HTTP lets a client retry.
         let is_passing = matches!(status.as_u16(), 429 | 502..=504);
         Err(Refusal {
             reason: format!("HTTP {}", status.as_u16()),
-            retry_after: is_passing.then(|| Duration::from_secs(seconds.unwrap_or(0))),
+            retry_after: is_passing
+                .then(|| net::retry::retry_after(response.headers()).unwrap_or_default()),
         })
     }
 }

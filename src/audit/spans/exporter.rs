@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 use super::collector::Collector;
 use super::encoding::{CallSpan, Trace};
-use crate::net;
+use crate::net::{self, retry::Backoff};
 
 /// Further spans are dropped, and counted.
 const MAX_QUEUED: usize = 4096;
@@ -18,8 +18,10 @@ const MAX_BATCH: usize = 512;
 /// Short, because a job's end kills the gateway without warning.
 const BATCH_DELAY: Duration = Duration::from_millis(200);
 const MAX_ATTEMPTS: u32 = 8;
-const FIRST_BACKOFF: Duration = Duration::from_millis(250);
-const MAX_BACKOFF: Duration = Duration::from_secs(30);
+const BACKOFF: Backoff = Backoff {
+    first: Duration::from_millis(250),
+    longest: Duration::from_secs(30),
+};
 /// What shutdown gives a collector that has yet to answer, and one whose last answer was good.
 const UNPROVEN_WAIT: Duration = Duration::from_millis(250);
 const WORKING_WAIT: Duration = Duration::from_secs(1);
@@ -106,9 +108,9 @@ impl Shared {
                     log::warn!("cannot export spans to {url}: {}", refusal.reason);
                 }
                 health.send_replace(Health::Failing);
-                let backoff = FIRST_BACKOFF * (1 << (attempt - 1));
+                let backoff = BACKOFF.after(attempt - 1);
                 let asked = refusal.retry_after.filter(|_| attempt < MAX_ATTEMPTS);
-                if !asked.is_some_and(|asked| self.pause(asked.max(backoff).min(MAX_BACKOFF))) {
+                if !asked.is_some_and(|asked| self.pause(asked.max(backoff).min(BACKOFF.longest))) {
                     self.queue.lock().dropped += batch.len();
                     break;
                 }

@@ -11,6 +11,7 @@ use url::{Url, form_urlencoded};
 use crate::config::LoginConfig;
 use crate::github::{ClientAuth, TokenEndpoint, TokenError, Tokens, is_login};
 use crate::net::fetch;
+use crate::net::retry::Backoff;
 use crate::secret::{self, Secret};
 
 const GRANT_TYPE: &str = "urn:ietf:params:oauth:grant-type:device_code";
@@ -218,8 +219,9 @@ fn slowed(interval: Duration, asked: Option<u64>) -> Duration {
 
 /// RFC 8628 §3.5: each network fault in a row doubles the wait.
 fn pause(interval: Duration, faults: u32) -> Duration {
-    let usual = interval.mul_f64(INTERVAL_MARGIN);
-    (usual * (1 << faults.min(8))).min(MAX_BACKOFF).max(usual)
+    let first = interval.mul_f64(INTERVAL_MARGIN);
+    let longest = MAX_BACKOFF.max(first);
+    Backoff { first, longest }.after(faults)
 }
 
 /// Older Enterprise Servers issue tokens with no prefix, which redaction cannot find by shape.

@@ -4,7 +4,6 @@ mod cookies;
 mod events;
 mod json_lines;
 mod oversize;
-mod passing;
 mod refusal;
 mod sender;
 mod sse;

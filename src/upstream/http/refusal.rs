@@ -5,9 +5,8 @@ use std::time::Duration;
 use http::StatusCode;
 use http::header::WWW_AUTHENTICATE;
 
-use super::passing;
-use crate::net::body;
 use crate::net::pool::PooledResponse;
+use crate::net::{body, retry};
 use crate::rpc::{Fault, Json, Message, Object, Response};
 use crate::upstream::wire::WireError;
 
@@ -29,8 +28,8 @@ impl Refusal {
         Self {
             status: response.head.status,
             body,
-            is_passing: passing::may_pass(response.head.status),
-            retry_after: passing::retry_after(&response.head.headers),
+            is_passing: retry::may_pass(response.head.status),
+            retry_after: retry::retry_after(&response.head.headers),
         }
     }
 

@@ -8,7 +8,6 @@ use http::{HeaderMap, HeaderValue, Method, StatusCode, Uri};
 use url::{Position, Url};
 
 use super::cookies::Cookies;
-use super::passing;
 use super::refusal::{Refusal, rejection};
 use crate::config::HttpConfig;
 use crate::credentials::{Credential, Unobtained};
@@ -226,7 +225,7 @@ fn wants_another_credential(response: &PooledResponse) -> bool {
 fn failure(target: &Target, error: SendError) -> WireError {
     let url = printable(&target.url);
     let fault = |message| Fault {
-        is_passing: passing::is_not_up_yet(&error),
+        is_passing: error.may_pass(),
         ..Fault::unavailable(message)
     };
     match &error {
