@@ -44,6 +44,8 @@ mod timer;
 
 mod turn;
 
+mod released;
+
 pub use cli::run;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

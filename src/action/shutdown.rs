@@ -8,10 +8,12 @@ use url::Url;
 use super::process::Process;
 use super::state::{Access, State, StateDir};
 use super::workflow;
+use crate::net::one_shot::{OneShot, Route, json_in};
 use crate::upstream::container;
 
 /// For the answer to `/close`, and again for the exit that follows.
 const CLOSE_PATIENCE: Duration = Duration::from_secs(10);
+const MAX_REPLY_BYTES: u64 = 64 << 10;
 /// For the exit after each signal. On SIGTERM the gateway drains calls, then ends its servers.
 const SIGNAL_PATIENCE: Duration = Duration::from_secs(10);
 /// For the reaper, which clears up once the gateway has exited.
@@ -76,21 +78,18 @@ fn close(access: &Access) -> bool {
     if url.scheme() == "https" {
         return false;
     }
-    // The gateway is on this machine even when it listens on another address than loopback.
-    let agent: ureq::Agent = crate::net::fetch::settings(&url, CLOSE_PATIENCE)
-        .proxy(None)
-        .build()
-        .into();
-    let mut request = agent.post(url.as_str());
+    let call = OneShot {
+        // The gateway is on this machine even when it listens on another address than loopback.
+        route: Route::Direct,
+        ..OneShot::new(CLOSE_PATIENCE, MAX_REPLY_BYTES)
+    };
+    let mut request = http::Request::post(url.as_str());
     if let Some(key) = &access.key {
         request = request.header(http::header::AUTHORIZATION, key);
     }
     // 410 says that it is closing already. A gateway that several agents share says `ignored`.
-    request.send_empty().is_ok_and(|mut response| {
-        let said = response.body_mut().read_to_vec().unwrap_or_default();
-        let said: serde_json::Value = serde_json::from_slice(&said).unwrap_or_default();
-        response.status() == 410 || said["status"] == "closed"
-    })
+    let reply = call.send_blocking(request.body(String::new()));
+    reply.is_ok_and(|reply| reply.status() == 410 || json_in(&reply)["status"] == "closed")
 }
 
 fn end_by_signal(process: &Process, patience: Duration) -> Result<Ending> {

@@ -3,13 +3,13 @@
 //! It opens no session, so each command reaches the one that the gateway keeps with the server, and
 //! finds the state that the last command left there.
 
-use std::io::Read;
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
-use http::{StatusCode, header};
-use ureq::Body;
+use anyhow::{Context, Result, bail};
+use http::{Request, StatusCode, header, request};
 use url::Url;
 
+use crate::net::one_shot::{OneShot, Route};
 use crate::rpc::paging::Pager;
 use crate::rpc::{Json, Object};
 
@@ -17,14 +17,14 @@ pub const MAX_MESSAGE_BYTES: u64 = 256 << 20;
 
 pub struct ToolClient {
     url: Url,
-    agent: ureq::Agent,
+    patience: Duration,
     key: Option<String>,
 }
 
 impl ToolClient {
     /// `key` is the whole `Authorization` header.
-    pub fn new(url: Url, agent: ureq::Agent, key: Option<String>) -> Self {
-        Self { url, agent, key }
+    pub fn new(url: Url, patience: Duration, key: Option<String>) -> Self {
+        Self { url, patience, key }
     }
 
     pub fn tools(&self) -> Result<Vec<Json>> {
@@ -58,29 +58,37 @@ impl ToolClient {
         let params = params.text();
         let message =
             format!(r#"{{"jsonrpc":"2.0","id":1,"method":"{method}","params":{params}}}"#);
-        let mut request = self.agent.post(self.url.as_str());
+        let request = Request::post(self.url.as_str())
+            .header(header::CONTENT_TYPE, "application/json")
+            // With no stream, the gateway itself refuses a server's questions: a shell answers none.
+            .header(header::ACCEPT, "application/json");
+        self.send(request, message)
+    }
+
+    /// As [`Self::post`], for a route that is not MCP's.
+    pub fn get(&self) -> Result<(StatusCode, Json)> {
+        self.send(Request::get(self.url.as_str()), String::new())
+    }
+
+    fn send(&self, mut request: request::Builder, body: String) -> Result<(StatusCode, Json)> {
         if let Some(key) = &self.key {
             request = request.header(header::AUTHORIZATION, key);
         }
-        let response = request
-            .header(header::CONTENT_TYPE, "application/json")
-            // With no stream, the gateway itself refuses a server's questions: a shell answers none.
-            .header(header::ACCEPT, "application/json")
-            .send(message)
-            .with_context(|| format!("cannot reach {}", self.url))?;
-        Ok((response.status(), read_answer(response.into_body())?))
+        let call = OneShot {
+            // The gateway is on this machine even when it listens on another address than loopback.
+            route: Route::Direct,
+            ..OneShot::new(self.patience, MAX_MESSAGE_BYTES)
+        };
+        let reply = call.send_blocking(request.body(body));
+        let (head, body) = reply.map_err(|it| it.by(self.url.as_str()))?.into_parts();
+        let answer = String::from_utf8(body)
+            .ok()
+            .and_then(|it| Json::new(it).ok());
+        Ok((
+            head.status,
+            answer.context("the gateway's answer is not JSON")?,
+        ))
     }
-}
-
-fn read_answer(body: Body) -> Result<Json> {
-    let mut text = String::new();
-    let mut reader = body.into_reader().take(MAX_MESSAGE_BYTES + 1);
-    let length = reader.read_to_string(&mut text);
-    ensure!(
-        length.context("the gateway's answer broke off")? as u64 <= MAX_MESSAGE_BYTES,
-        "the answer is larger than {MAX_MESSAGE_BYTES} bytes"
-    );
-    Json::new(text).context("the gateway's answer is not JSON")
 }
 
 /// Empty unless the member is a string.

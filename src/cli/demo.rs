@@ -177,9 +177,7 @@ async fn show_refusal(case: &str, server_url: &str, authorization: Option<String
 }
 
 fn client_at(url: &str, authorization: Option<String>) -> Result<ToolClient> {
-    let url = Url::parse(url)?;
-    let agent = crate::net::fetch::agent(&url, PATIENCE);
-    Ok(ToolClient::new(url, agent, authorization))
+    Ok(ToolClient::new(Url::parse(url)?, PATIENCE, authorization))
 }
 
 /// The key is shown on purpose: it opens only this demo.

@@ -4,11 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::{Method, Request, Response};
-use url::Url;
-
 use crate::audit::metrics::count_token_fetch;
-use crate::net;
+use crate::net::one_shot::OneShot;
+pub(crate) use crate::net::one_shot::Reply;
 use crate::net::retry::Backoff;
 pub use crate::net::retry::{Failure, Outlook};
 use crate::secret::redact;
@@ -22,8 +20,6 @@ const BACKOFF: Backoff = Backoff {
 };
 
 const MAX_RESPONSE_BYTES: u64 = 64 << 10;
-
-pub type Reply = Response<Vec<u8>>;
 
 /// Why there is no credential, in words that a caller may see.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -92,64 +88,17 @@ where
     }
 }
 
-/// Follows no redirect. `extra_roots` is a PEM file. A failure's reason lacks its subject.
+/// `extra_roots` is a PEM file. A failure's reason lacks its subject.
 pub async fn send(
     request: http::request::Builder,
     body: String,
     extra_roots: Option<PathBuf>,
 ) -> Result<Reply, Failure> {
-    let unsent = |error: anyhow::Error| Failure::lasting(format!("could not be asked: {error:#}"));
-    let request = request.body(body).map_err(|error| unsent(error.into()))?;
-    let sending = tokio::task::spawn_blocking(move || {
-        let agent = agent_for(&request, extra_roots).map_err(unsent)?;
-        let response = match *request.method() {
-            Method::GET => agent.run(request.map(drop)),
-            _ => agent.run(request),
-        };
-        let (head, mut body) = response.map_err(no_answer)?.into_parts();
-        let body = match body.with_config().limit(MAX_RESPONSE_BYTES).read_to_vec() {
-            Err(error) if head.status.is_success() => return Err(no_answer(error)),
-            body => body.unwrap_or_default(),
-        };
-        Ok(Response::from_parts(head, body))
-    });
-    sending.await.map_err(|error| unsent(error.into()))?
-}
-
-fn agent_for(
-    request: &Request<String>,
-    extra_roots: Option<PathBuf>,
-) -> anyhow::Result<ureq::Agent> {
-    let url = Url::parse(&request.uri().to_string())?;
-    let extra_roots = extra_roots
-        .as_deref()
-        .map(net::tls::read_certificates)
-        .transpose()?;
-    Ok(net::fetch::agent_trusting(
-        &url,
-        REQUEST_TIMEOUT,
-        &extra_roots.unwrap_or_default(),
-    ))
-}
-
-fn no_answer(error: ureq::Error) -> Failure {
-    match error {
-        ureq::Error::Timeout(_) => Failure::passing(format!(
-            "did not answer within {} s",
-            REQUEST_TIMEOUT.as_secs()
-        )),
-        ureq::Error::BodyExceedsLimit(limit) => {
-            Failure::lasting(format!("answered with more than {limit} bytes"))
-        }
-        ureq::Error::Io(error) => Failure {
-            reason: format!("could not be reached: {error}"),
-            outlook: match net::retry::means_nothing_listens(error.kind()) {
-                true => Outlook::Down,
-                false => Outlook::Passing(Duration::ZERO),
-            },
-        },
-        error => Failure::passing(format!("could not be reached: {error}")),
-    }
+    let call = OneShot {
+        extra_roots,
+        ..OneShot::new(REQUEST_TIMEOUT, MAX_RESPONSE_BYTES)
+    };
+    call.send(request.body(body)).await
 }
 
 /// The start of what a service `said`, in parentheses. It is redacted before it is cut, or half a secret would pass.

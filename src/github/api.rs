@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use http::{Response, StatusCode};
 use serde_json::{Value, json};
 use url::Url;
@@ -11,18 +11,18 @@ use url::Url;
 use super::Host;
 use super::quota::{self, Quota};
 use crate::environment::trimmed_variable;
-use crate::net::fetch;
+use crate::net::one_shot::{Kept, OneShot, json_in};
 use crate::secret::{self, Secret};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY_BYTES: u64 = 8 << 20;
-const MAX_REDIRECTS: usize = 3;
+const MAX_REDIRECTS: u32 = 3;
 
 #[derive(Clone)]
 pub struct Api {
     pub host: Host,
     token: Secret,
-    agent: ureq::Agent,
+    call: OneShot,
     quotas: Arc<Quotas>,
 }
 
@@ -63,7 +63,12 @@ impl Api {
     pub(crate) fn new(host: Host, token: &str) -> Result<Self> {
         host.require_confidential()?;
         Ok(Self {
-            agent: fetch::agent(&host.api, TIMEOUT),
+            call: OneShot {
+                // The old name of a repository leads to its id.
+                max_redirects: MAX_REDIRECTS,
+                kept: Some(Kept::default()),
+                ..OneShot::new(TIMEOUT, MAX_REPLY_BYTES)
+            },
             token: Secret::new(token),
             host,
             quotas: Arc::default(),
@@ -81,21 +86,10 @@ impl Api {
     /// `path` has no leading slash, and holds only names that have been checked.
     pub async fn get(&self, path: &str) -> Result<Value> {
         let base = self.host.api.as_str().trim_end_matches('/');
-        let mut url = Url::parse(&format!("{base}/{path}"))?;
-        for _ in 0..=MAX_REDIRECTS {
-            let reply = self.send(&url, None).await?;
-            let location = reply.headers().get("location");
-            // The old name of a repository leads to its id.
-            let Some(location) = location.filter(|_| reply.status().is_redirection()) else {
-                return body_of(reply);
-            };
-            url = url.join(location.to_str()?)?;
-            ensure!(
-                url.origin() == self.host.api.origin(),
-                "GitHub redirected to another host"
-            );
-        }
-        bail!("GitHub redirected more than {MAX_REDIRECTS} times")
+        body_of(
+            self.send(&Url::parse(&format!("{base}/{path}"))?, None)
+                .await?,
+        )
     }
 
     /// Gives the reply's `data`, in which a field that failed is null.
@@ -146,24 +140,16 @@ impl Api {
 
     /// A body that is not JSON reads as null.
     async fn exchange(&self, url: &Url, body: Option<String>) -> Result<Response<Value>> {
-        let request = http::Request::builder()
-            .uri(url.as_str())
+        let mut request = http::Request::get(url.as_str())
             .header("accept", "application/vnd.github+json")
             .header("authorization", format!("Bearer {}", self.token.expose()));
-        let agent = self.agent.clone();
-        let sending = tokio::task::spawn_blocking(move || {
-            let mut response = match body {
-                None => agent.run(request.body(())?)?,
-                Some(body) => {
-                    let post = request.method("POST");
-                    agent.run(post.header("content-type", "application/json").body(body)?)?
-                }
-            };
-            let body = response.body_mut().with_config().limit(MAX_REPLY_BYTES);
-            let body = serde_json::from_slice(&body.read_to_vec()?).unwrap_or_default();
-            Ok(response.map(|_| body))
-        });
-        sending.await?
+        if body.is_some() {
+            request = (request.method("POST")).header("content-type", "application/json");
+        }
+        let reply = self.call.send(request.body(body.unwrap_or_default())).await;
+        let reply = reply.map_err(|failure| failure.by("GitHub"))?;
+        let body = json_in(&reply);
+        Ok(reply.map(|_| body))
     }
 }
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::{Url, form_urlencoded};
 
-use crate::net::{self, fetch};
+use crate::net::{self, one_shot};
 use crate::secret::{REDACTED, Secret, redact};
 
 /// A token is renewed this long before it expires, or half its life if that is shorter.
@@ -113,7 +113,7 @@ impl TokenEndpoint {
         &self,
         fields: &[(&str, &str)],
     ) -> anyhow::Result<Result<Issued, Declined>> {
-        let (status, reply) = fetch::json(self.post(fields)?).await?;
+        let (status, reply) = one_shot::json(self.post(fields)?).await?;
         if let Some(code) = reply["error"].as_str() {
             let is_plain = |c: &char| c.is_ascii_alphanumeric() || *c == '_';
             let secrets = fields

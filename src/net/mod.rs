@@ -3,11 +3,11 @@
 pub mod body;
 pub(crate) mod destination;
 pub mod dial;
-pub mod fetch;
 mod http1;
 mod http2;
 mod idle;
 pub mod loopback;
+pub(crate) mod one_shot;
 pub mod pool;
 pub(crate) mod retry;
 pub mod tls;
@@ -16,6 +16,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use url::form_urlencoded;
 
+pub use crate::released::net::*;
 pub(crate) use destination::is_fit_for_secrets;
 pub use destination::{is_confidential, is_loopback, is_this_machine, printable};
 

@@ -14,6 +14,8 @@ fn assert_layered(directory: &str, root: &str, path_to_directory: &str) {
     let declared = Regex::new(r"(?m)mod (\w+);$").unwrap();
     let parts: Vec<_> = (declared.captures_iter(&declarations))
         .map(|found| found[1].to_owned())
+        // It only gives old names to what the others define.
+        .filter(|part| part != "released")
         .collect();
     let mut imports = 0;
     for file in files_under(directory.clone()) {
@@ -47,4 +49,21 @@ fn each_module_uses_only_those_below_it() {
 #[test]
 fn each_part_of_the_server_uses_only_those_below_it() {
     assert_layered("src/server", "mod.rs", "crate::server::");
+}
+
+#[test]
+fn only_its_door_names_ureq() {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut files = files_under(source.clone());
+    files.retain(|file| std::fs::read_to_string(file).unwrap().contains("ureq"));
+    assert_eq!(files, [source.join("net/one_shot.rs")]);
+}
+
+#[test]
+fn nothing_goes_around_the_door_by_its_released_functions() {
+    let around = Regex::new(r"\bfetch::|one_shot::(\{[^}]*)?\b(agent|settings)\b").unwrap();
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut files = files_under(source.clone());
+    files.retain(|file| around.is_match(&std::fs::read_to_string(file).unwrap()));
+    assert_eq!(files, [source.join("released.rs")]);
 }

@@ -9,7 +9,9 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use crate::config::{CollectorHeaders, TracingSettings};
-use crate::{net, secret};
+use crate::net::one_shot::{Kept, OneShot};
+use crate::net::retry::{Outlook, retry_after};
+use crate::secret;
 
 const ENDPOINT_VARIABLE: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
 const HEADERS_VARIABLE: &str = "OTEL_EXPORTER_OTLP_HEADERS";
@@ -24,6 +26,7 @@ type Pairs = Vec<(String, String)>;
 pub struct Collector {
     pub url: Url,
     headers: HeaderMap,
+    call: OneShot,
 }
 
 pub struct Refusal {
@@ -83,26 +86,24 @@ impl Collector {
             }
         }
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        Self { url, headers }
+        let call = OneShot {
+            kept: Some(Kept::default()),
+            ..OneShot::new(TIMEOUT, MAX_REPLY_BYTES)
+        };
+        Self { url, headers, call }
     }
 
-    /// Loads the system's roots, so it belongs on the exporter's thread.
-    pub fn agent(&self) -> ureq::Agent {
-        net::fetch::agent(&self.url, TIMEOUT)
-    }
-
-    pub fn send(&self, agent: &ureq::Agent, body: &str) -> Result<(), Refusal> {
-        let mut request = agent.post(self.url.as_str());
+    /// Blocks.
+    pub fn send(&self, body: &str) -> Result<(), Refusal> {
+        let mut request = http::Request::post(self.url.as_str());
         for (name, value) in &self.headers {
             request = request.header(name, value);
         }
-        let mut response = request.send(body).map_err(|error| Refusal {
-            reason: error.to_string(),
-            retry_after: Some(Duration::ZERO),
+        let sent = self.call.send_blocking(request.body(body.into()));
+        let response = sent.map_err(|failure| Refusal {
+            retry_after: (failure.outlook != Outlook::Lasting).then_some(Duration::ZERO),
+            reason: failure.by("it").reason,
         })?;
-        // Only a connection that was read to its end is used again.
-        let reply = response.body_mut().with_config().limit(MAX_REPLY_BYTES);
-        let _ = reply.read_to_vec();
         let status = response.status();
         if status.is_success() {
             return Ok(());
@@ -111,8 +112,7 @@ impl Collector {
         let is_passing = matches!(status.as_u16(), 429 | 502..=504);
         Err(Refusal {
             reason: format!("HTTP {}", status.as_u16()),
-            retry_after: is_passing
-                .then(|| net::retry::retry_after(response.headers()).unwrap_or_default()),
+            retry_after: is_passing.then(|| retry_after(response.headers()).unwrap_or_default()),
         })
     }
 }

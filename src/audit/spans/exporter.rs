@@ -94,12 +94,11 @@ impl Exporter {
 
 impl Shared {
     fn export_all(&self, collector: &Collector, trace: &Trace, health: &watch::Sender<Health>) {
-        let agent = collector.agent();
         loop {
             let (batch, is_last) = self.next_batch();
             let body = trace.export(&batch, is_last);
             for attempt in 1.. {
-                let Err(refusal) = collector.send(&agent, &body) else {
+                let Err(refusal) = collector.send(&body) else {
                     health.send_replace(Health::Working);
                     break;
                 };

@@ -11,7 +11,6 @@ use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
-use url::Url;
 
 use crate::net::loopback::{self, Listener, Reply};
 
@@ -76,14 +75,10 @@ impl Verifier {
 }
 
 fn get_json(url: &str) -> Result<Value> {
-    let agent = crate::net::fetch::agent(&Url::parse(url)?, DISCOVERY_TIMEOUT);
-    let body = agent
-        .get(url)
-        .call()
-        .and_then(|response| response.into_body().read_to_vec());
-    Ok(serde_json::from_slice(
-        &body.with_context(|| format!("cannot fetch {url}"))?,
-    )?)
+    let call = crate::net::one_shot::OneShot::new(DISCOVERY_TIMEOUT, 1 << 20);
+    Ok(crate::net::one_shot::json_in(
+        &call.send_blocking(Request::get(url).body(String::new()))?,
+    ))
 }
 
 async fn answer(verifier: Arc<Verifier>, request: Request<Incoming>) -> Reply {

@@ -91,16 +91,11 @@ impl RunningGateway {
             "the gateway has no server named `{server}`\nhelp: its servers are: {}",
             servers.join(", ")
         );
-        let (url, agent) = self.route(&format!("/mcp/{server}"), CALL_PATIENCE)?;
-        let key = self.access.key.clone();
-        Ok(ToolClient::new(url, agent, key))
+        self.client_at(&format!("/mcp/{server}"), CALL_PATIENCE)
     }
 
-    /// The URL of `path`, and an agent for it.
-    pub fn route(&self, path: &str, patience: Duration) -> Result<(Url, ureq::Agent)> {
+    pub fn client_at(&self, path: &str, patience: Duration) -> Result<ToolClient> {
         let url = Url::parse(&format!("{}{path}", self.access.url))?;
-        // The gateway is on this machine even when it listens on another address than loopback.
-        let settings = crate::net::fetch::settings(&url, patience).proxy(None);
-        Ok((url, settings.build().into()))
+        Ok(ToolClient::new(url, patience, self.access.key.clone()))
     }
 }

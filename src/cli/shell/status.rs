@@ -17,17 +17,11 @@ pub struct Args {
 
 pub fn run(Args { common }: Args) -> Result<ExitCode> {
     let gateway = RunningGateway::find(common.name)?;
-    let (url, agent) = gateway.route("/health", BRIEF_PATIENCE)?;
-    let ask = || -> Result<Value> {
-        let mut request = agent.get(url.as_str());
-        // Off loopback, `/health` is brief with a stranger.
-        if let Some(key) = &gateway.access.key {
-            request = request.header(http::header::AUTHORIZATION, key);
-        }
-        let body = request.call()?.body_mut().read_to_vec()?;
-        Ok(serde_json::from_slice(&body)?)
-    };
-    let health = ask().with_context(|| format!("cannot read {url}"))?;
+    // With the key, since off loopback `/health` is brief with a stranger.
+    let (_, health) = gateway.client_at("/health", BRIEF_PATIENCE)?.get()?;
+    let health: Value = health
+        .decode()
+        .context("cannot read the gateway's health")?;
     if common.json {
         let document = json!({
             "name": gateway.name.to_string(),

@@ -10,7 +10,7 @@ use url::Url;
 use super::{closest, compile, explain, server_has};
 use crate::config::report::{Report, Target};
 use crate::config::tree::members;
-use crate::net;
+use crate::net::one_shot::OneShot;
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_SCHEMA_BYTES: u64 = 1 << 20;
@@ -106,28 +106,16 @@ fn as_plain_server(server: &Value) -> Option<Value> {
 
 fn fetch(url: &str) -> Fetched {
     let url = Url::parse(url).map_err(|error| error.to_string())?;
-    let settings = net::fetch::settings(&url, FETCH_TIMEOUT);
-    let agent: ureq::Agent = settings
-        .https_only(true)
-        .max_redirects(MAX_REDIRECTS)
-        .build()
-        .into();
-    let mut response = agent
-        .get(url.as_str())
-        .call()
-        .map_err(|error| match error {
-            ureq::Error::RequireHttpsOnly(_) => "it redirects to plain HTTP".into(),
-            error => error.to_string(),
-        })?;
-    if !response.status().is_success() {
-        return Err(format!("the server answered {}", response.status()));
+    let call = OneShot {
+        max_redirects: MAX_REDIRECTS,
+        ..OneShot::new(FETCH_TIMEOUT, MAX_SCHEMA_BYTES)
+    };
+    let reply = call.send_blocking(http::Request::get(url.as_str()).body(String::new()));
+    let reply = reply.map_err(|failure| failure.by("it").reason)?;
+    if !reply.status().is_success() {
+        return Err(format!("the server answered {}", reply.status()));
     }
-    let body = response
-        .body_mut()
-        .with_config()
-        .limit(MAX_SCHEMA_BYTES)
-        .read_to_vec();
-    let schema: Value = serde_json::from_slice(&body.map_err(|error| error.to_string())?)
+    let schema: Value = serde_json::from_slice(reply.body())
         .map_err(|error| format!("it is not JSON ({error})"))?;
     if matches!(Draft::Draft7.detect(&schema), Draft::Draft4 | Draft::Draft6) {
         return Err("it is older than JSON Schema draft 7".into());

@@ -10,7 +10,7 @@ use url::{Url, form_urlencoded};
 
 use crate::config::LoginConfig;
 use crate::github::{ClientAuth, TokenEndpoint, TokenError, Tokens, is_login};
-use crate::net::fetch;
+use crate::net::one_shot;
 use crate::net::retry::Backoff;
 use crate::secret::{self, Secret};
 
@@ -71,7 +71,7 @@ impl App {
         let request = http::Request::post(self.config.host.login("device/code").as_str())
             .header("accept", "application/json")
             .header("content-type", "application/x-www-form-urlencoded");
-        let (status, reply) = fetch::json(request.body(form)?).await?;
+        let (status, reply) = one_shot::json(request.body(form)?).await?;
         match (status, reply["error"].as_str()) {
             (StatusCode::NOT_FOUND, _) => bail!(self.explain("incorrect_client_credentials")),
             (_, Some(error)) => bail!(self.explain(error)),
@@ -184,7 +184,7 @@ impl App {
         let request = http::Request::get(format!("{api}/user"))
             .header("accept", "application/vnd.github+json")
             .header("authorization", format!("Bearer {token}"));
-        let (status, reply) = fetch::json(request.body(String::new())?).await?;
+        let (status, reply) = one_shot::json(request.body(String::new())?).await?;
         let user = reply["login"].as_str().filter(|user| is_login(user));
         Ok((status, user.filter(|_| status.is_success()).map(Into::into)))
     }

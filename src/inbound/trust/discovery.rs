@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
 use serde_json::Value;
 use tokio::time::Instant;
 use url::Url;
 
-use crate::net;
+use crate::net::{self, one_shot::OneShot};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_DOCUMENT_BYTES: u64 = 512 << 10;
@@ -90,17 +90,12 @@ fn may_hold_keys(url: &Url, issuer: &Url) -> bool {
 }
 
 fn get(url: &Url) -> Result<Value> {
-    let agent = net::fetch::agent(url, TIMEOUT);
-    let request = agent.get(url.as_str()).header("accept", "application/json");
-    let mut response = request.call()?;
-    let status = response.status();
-    ensure!(status == 200, "it answered HTTP {status}");
-    let body = response.body_mut().with_config().limit(MAX_DOCUMENT_BYTES);
-    let bytes = body.read_to_vec().map_err(|error| match error {
-        ureq::Error::BodyExceedsLimit(limit) => anyhow!("it is larger than {limit} bytes"),
-        error => error.into(),
-    })?;
-    serde_json::from_slice(&bytes).context("it is not JSON")
+    let request = http::Request::get(url.as_str()).header("accept", "application/json");
+    let reply =
+        OneShot::new(TIMEOUT, MAX_DOCUMENT_BYTES).send_blocking(request.body(String::new()));
+    let reply = reply.map_err(|failure| failure.by("it"))?;
+    ensure!(reply.status() == 200, "it answered HTTP {}", reply.status());
+    serde_json::from_slice(reply.body()).context("it is not JSON")
 }
 
 #[cfg(test)]

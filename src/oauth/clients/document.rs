@@ -3,18 +3,15 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, ensure};
-use http::{HeaderMap, Uri};
+use http::{HeaderMap, Request};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 use serde_json::Value;
 use tokio::sync::Semaphore;
-use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
-use ureq::unversioned::transport::{DefaultConnector, NextTimeout};
 use url::Url;
 
 use super::{Client, Provenance, Schemes};
-use crate::net::destination::is_public;
-use crate::net::fetch;
+use crate::net::one_shot::{OneShot, Route};
 use crate::oauth::error::{Refusal, Result};
 use crate::oauth::rate::{Limiter, Source};
 
@@ -105,48 +102,20 @@ impl Documents {
     }
 }
 
-/// Filters the very addresses that are connected to, so a name cannot change its answer after a check.
-#[derive(Debug)]
-struct PublicOnly;
-
-impl Resolver for PublicOnly {
-    fn resolve(
-        &self,
-        uri: &Uri,
-        config: &ureq::config::Config,
-        timeout: NextTimeout,
-    ) -> Result<ResolvedSocketAddrs, ureq::Error> {
-        let addresses = DefaultResolver::default().resolve(uri, config, timeout)?;
-        match addresses.iter().all(|address| is_public(address.ip())) {
-            true => Ok(addresses),
-            // The same as for no address, so that strangers learn no internal names.
-            false => Err(ureq::Error::HostNotFound),
-        }
-    }
-}
-
 fn download(url: &Url, may_be_private: bool) -> anyhow::Result<(Value, Duration)> {
-    let settings = fetch::settings(url, TIMEOUT);
-    let agent = match may_be_private {
-        true => settings.build().into(),
-        // A proxy would resolve the name itself, unchecked.
-        false => {
-            let direct = settings.proxy(None).build();
-            ureq::Agent::with_parts(direct, DefaultConnector::default(), PublicOnly)
-        }
-    };
-    let request = agent.get(url.as_str()).header("accept", "application/json");
-    let mut response = request
-        .call()
-        .context("it cannot be fetched from a public address over HTTPS")?;
-    let status = response.status();
+    let mut call = OneShot::new(TIMEOUT, MAX_BYTES);
+    if !may_be_private {
+        call.route = Route::PublicOnly;
+    }
+    let request = Request::get(url.as_str()).header("accept", "application/json");
+    let reply = call.send_blocking(request.body(String::new()));
+    let reply = reply.with_context(|| {
+        format!("it cannot be fetched from a public address over HTTPS, or is larger than {MAX_BYTES} bytes")
+    })?;
+    let status = reply.status();
     ensure!(status == 200, "its server answered {status}");
-    let body = response.body_mut().with_config().limit(MAX_BYTES);
-    let body = body
-        .read_to_vec()
-        .with_context(|| format!("it is cut short, or larger than {MAX_BYTES} bytes"))?;
-    let metadata = serde_json::from_slice(&body).context("it is not JSON")?;
-    Ok((metadata, freshness(response.headers())))
+    let metadata = serde_json::from_slice(reply.body()).context("it is not JSON")?;
+    Ok((metadata, freshness(reply.headers())))
 }
 
 fn freshness(headers: &HeaderMap) -> Duration {

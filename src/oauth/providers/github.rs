@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Endpoints, Profile};
 use crate::config::ProviderConfig;
 use crate::github::{ClientAuth, Host, TokenEndpoint, unix_time};
-use crate::net::{self, fetch};
+use crate::net::{self, one_shot};
 use crate::oauth::error::{Refusal, Result};
 
 /// The scopes that include `read:org`.
@@ -167,7 +167,7 @@ impl GitHub {
             .header("authorization", format!("Bearer {token}"))
             .body(String::new())
             .context("cannot ask GitHub")?;
-        match fetch::json(request).await? {
+        match one_shot::json(request).await? {
             (StatusCode::UNAUTHORIZED, _) => {
                 Err(Refusal::denied("GitHub no longer accepts this sign-in. Sign in again.").into())
             }

@@ -15,7 +15,7 @@ use super::link::{Claims, Renewal, UNVERIFIED_EMAIL};
 use super::{Endpoints, Profile};
 use crate::config::{ProviderConfig, claim, is_true};
 use crate::github::{ClientAuth, Issued, TokenEndpoint, unix_time};
-use crate::net::{self, fetch};
+use crate::net::{self, one_shot};
 
 const OFFLINE: &str = "offline_access";
 /// Claims that a provider sends only when it is asked for a scope.
@@ -53,7 +53,7 @@ pub(super) struct Discovered {
 }
 
 async fn get(url: &str) -> Result<Value> {
-    let (status, document) = fetch::json(http::Request::get(url).body(String::new())?).await?;
+    let (status, document) = one_shot::json(http::Request::get(url).body(String::new())?).await?;
     ensure!(status.is_success(), "{url} answered {status}");
     Ok(document)
 }
@@ -226,7 +226,7 @@ impl Oidc {
         };
         let request = http::Request::get(url.as_str())
             .header("authorization", format!("Bearer {access_token}"));
-        let (status, reply) = fetch::json(request.body(String::new())?).await?;
+        let (status, reply) = one_shot::json(request.body(String::new())?).await?;
         if status.is_success() && reply.is_object() {
             return kept(reply).map(Some);
         }
