@@ -26,6 +26,8 @@ pub mod github;
 
 pub mod jq;
 
+mod oidc;
+
 pub mod net;
 
 pub mod rpc;

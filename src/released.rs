@@ -6,3 +6,7 @@ pub mod net {
         pub use crate::net::one_shot::{agent, json, settings};
     }
 }
+
+pub mod github {
+    pub use crate::oidc::{ClientAuth, Issued, TokenEndpoint, TokenError, Tokens, unix_time};
+}

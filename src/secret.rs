@@ -171,6 +171,11 @@ pub fn redact(text: &str) -> Cow<'_, str> {
     }
 }
 
+/// The start of `text`. It is redacted before it is cut, since half a secret would not be recognised.
+pub(crate) fn excerpt(text: &str, max_characters: usize) -> String {
+    redact(text).trim().chars().take(max_characters).collect()
+}
+
 fn redact_registered(text: &str) -> Cow<'_, str> {
     let built = HIDDEN.read().searcher.clone();
     let Some(searcher) = built.or_else(build_searcher) else {
@@ -235,6 +240,12 @@ mod tests {
         assert_eq!(redact(r"rotating\/secret"), REDACTED);
         drop(second);
         assert_eq!(redact("rotating/secret"), "rotating/secret");
+    }
+
+    #[test]
+    fn a_secret_at_the_edge_of_an_excerpt_is_not_left_in_part() {
+        hide("request-token-at-the-edge");
+        assert_eq!(excerpt("x request-token-at-the-edge", 13), "x [REDACTED]");
     }
 
     #[test]

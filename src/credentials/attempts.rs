@@ -1,14 +1,11 @@
-//! Asking another service for a token: one request, why it failed, and how often it is tried.
+//! Asking another service for a token: how often it is tried, and what a caller hears of a failure.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::audit::metrics::count_token_fetch;
 use crate::net::one_shot::OneShot;
-pub(crate) use crate::net::one_shot::Reply;
-use crate::net::retry::Backoff;
-pub use crate::net::retry::{Failure, Outlook};
+use crate::net::retry::{Backoff, Failure, Outlook};
 use crate::secret::redact;
 
 // Four requests that time out stay under the default start-up timeout, so that the real cause is reported.
@@ -88,39 +85,7 @@ where
     }
 }
 
-/// `extra_roots` is a PEM file. A failure's reason lacks its subject.
-pub async fn send(
-    request: http::request::Builder,
-    body: String,
-    extra_roots: Option<PathBuf>,
-) -> Result<Reply, Failure> {
-    let call = OneShot {
-        extra_roots,
-        ..OneShot::new(REQUEST_TIMEOUT, MAX_RESPONSE_BYTES)
-    };
-    call.send(request.body(body)).await
-}
-
-/// The start of what a service `said`, in parentheses. It is redacted before it is cut, or half a secret would pass.
-pub fn quote(said: &str, max_characters: usize) -> String {
-    let words = Vec::from_iter(redact(said).split_whitespace().map(String::from)).join(" ");
-    match words.is_empty() {
-        true => words,
-        false => format!(
-            " ({})",
-            String::from_iter(words.chars().take(max_characters))
-        ),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_secret_at_the_edge_of_a_quote_is_not_left_in_part() {
-        crate::secret::hide("request-token-at-the-edge");
-        assert_eq!(
-            super::quote("x request-token-at-the-edge", 13),
-            " (x [REDACTED])"
-        );
-    }
+/// How each request of an attempt is made.
+pub fn call() -> OneShot {
+    OneShot::new(REQUEST_TIMEOUT, MAX_RESPONSE_BYTES)
 }

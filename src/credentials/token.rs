@@ -11,6 +11,7 @@ use tokio::time::Instant;
 use url::Url;
 
 use super::jwt;
+use crate::oidc;
 use crate::rpc::Frame;
 use crate::secret::Hiding;
 
@@ -20,6 +21,8 @@ const RENEWAL_MARGIN: Duration = Duration::from_secs(60);
 const SHORTEST_RENEWAL_INTERVAL: Duration = Duration::from_millis(500);
 /// A token is not sent in its last seconds: it could expire on the way.
 const TRANSIT_MARGIN: Duration = Duration::from_secs(10);
+/// For a token that does not say how long it lives.
+const ASSUMED_LIFETIME: Duration = Duration::from_secs(300);
 /// A token that claims to live longer is treated as living this long.
 const LONGEST_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
@@ -44,6 +47,22 @@ impl Token {
     /// Logs find a JWT by its shape, so it has no `secrets`.
     pub fn of_jwt(text: &str) -> Result<Self> {
         Self::new(&format!("Bearer {text}"), lifetime_of_jwt(text)?)
+    }
+
+    /// From a token endpoint's reply (RFC 6749 §5.1).
+    pub fn of_reply(reply: &Value) -> Result<Self> {
+        let token = oidc::text(reply, "access_token")?;
+        let kind = reply["token_type"].as_str();
+        let is_bearer = kind.is_none_or(|kind| kind.eq_ignore_ascii_case("bearer"));
+        ensure!(is_bearer, "its `token_type` is not Bearer");
+        let lifetime = match oidc::stated_lifetime(reply) {
+            Some(stated) => stated,
+            None if jwt::payload(token).is_some_and(|claims| claims["exp"].is_number()) => {
+                lifetime_of_jwt(token)?
+            }
+            None => ASSUMED_LIFETIME,
+        };
+        Self::bearer(token, lifetime)
     }
 
     pub fn bearer(text: &str, lifetime: Duration) -> Result<Self> {

@@ -5,11 +5,9 @@ mod host;
 pub(crate) mod quota;
 pub(crate) mod relay;
 mod repo;
-mod tokens;
 
+pub use crate::released::github::*;
 pub use api::Api;
 pub use host::Host;
 pub(crate) use quota::Quota;
 pub use repo::{Repo, is_login};
-pub(crate) use tokens::Declined;
-pub use tokens::{ClientAuth, Issued, TokenEndpoint, TokenError, Tokens, unix_time};

@@ -131,8 +131,7 @@ impl OneShot {
             _ => agent.run(request),
         };
         let (head, mut body) = response.map_err(|it| self.no_answer(it))?.into_parts();
-        // ureq's limit refuses a body of exactly its size.
-        let body = match body.with_config().limit(self.max_bytes + 1).read_to_vec() {
+        let body = match body.with_config().limit(self.max_bytes).read_to_vec() {
             Err(error) if head.status.is_success() => return Err(self.no_answer(error)),
             body => body.unwrap_or_default(),
         };

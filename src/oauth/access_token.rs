@@ -15,8 +15,8 @@ use super::grants::Grant;
 use super::providers::Link;
 use super::resource::Resource;
 use crate::config::{AgentPolicy, AllowList};
-use crate::github::unix_time;
 use crate::inbound::{AuthorizationServer, Caller, Rejection, TokenVerifier, bearer_token};
+use crate::oidc::unix_time;
 use crate::secret::random_hex;
 
 /// How often an open stream asks the store, where any replica may have revoked its grant.

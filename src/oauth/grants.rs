@@ -11,7 +11,7 @@ use super::records::{Record, Records};
 use super::resource::Resource;
 use super::seal::{digest, mac};
 use super::store::Table;
-use crate::github::unix_time;
+use crate::oidc::unix_time;
 use crate::secret::{hex, random_hex};
 
 const PREFIX: &str = "mcpr_";

@@ -1,24 +1,23 @@
 //! An MCP server that, like a real one, knows only its issuer's URL and its own.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use http::{HeaderValue, Method, Request, StatusCode, header};
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
 use jsonwebtoken::errors::ErrorKind;
-use jsonwebtoken::jwk::JwkSet;
-use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use jsonwebtoken::{Algorithm, Validation};
 use serde_json::{Value, json};
 
 use crate::net::loopback::{self, Listener, Reply};
+use crate::net::one_shot::OneShot;
+use crate::oidc::{Key, Metadata, keys_of};
 
 pub const TOOL: &str = "whoami";
 const PROTOCOL_VERSION: &str = "2025-11-25";
 
 const MAX_REQUEST_BYTES: usize = 64 << 10;
-const DISCOVERY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Returns the server's URL, which is also the audience that it accepts.
 pub async fn start(issuer: &str) -> Result<String> {
@@ -32,22 +31,14 @@ pub async fn start(issuer: &str) -> Result<String> {
 }
 
 struct Verifier {
-    keys: JwkSet,
+    keys: Vec<Key>,
     rules: Validation,
 }
 
 impl Verifier {
     async fn discover(issuer: &str, audience: &str) -> Result<Self> {
-        let discovery_url = format!("{issuer}/.well-known/openid-configuration");
-        let keys = tokio::task::spawn_blocking(move || {
-            let discovery = get_json(&discovery_url)?;
-            get_json(
-                discovery["jwks_uri"]
-                    .as_str()
-                    .context("the issuer names no keys")?,
-            )
-        });
-        let keys = serde_json::from_value(keys.await??)?;
+        let call = OneShot::for_sign_in();
+        let keys = keys_of(&Metadata::of_openid_provider(issuer, &call).await?, &call).await?;
         let mut rules = Validation::new(Algorithm::RS256);
         rules.set_issuer(&[issuer]);
         rules.set_audience(&[audience]);
@@ -58,12 +49,10 @@ impl Verifier {
 
     fn claims(&self, token: Option<&str>) -> Result<Value> {
         let token = token.context("a bearer token is required")?;
-        let key_id = jsonwebtoken::decode_header(token)?.kid.unwrap_or_default();
-        let key = self
-            .keys
-            .find(&key_id)
-            .context("the issuer has no such key")?;
-        let verified = jsonwebtoken::decode(token, &DecodingKey::from_jwk(key)?, &self.rules);
+        let header = jsonwebtoken::decode_header(token)?;
+        let key = (self.keys.iter()).find(|key| key.suits(header.kid.as_deref(), header.alg));
+        let key = key.context("the issuer has no such key")?;
+        let verified = jsonwebtoken::decode(token, &key.public, &self.rules);
         verified
             .map(|token| token.claims)
             .map_err(|error| match error.kind() {
@@ -72,13 +61,6 @@ impl Verifier {
                 _ => error.into(),
             })
     }
-}
-
-fn get_json(url: &str) -> Result<Value> {
-    let call = crate::net::one_shot::OneShot::new(DISCOVERY_TIMEOUT, 1 << 20);
-    Ok(crate::net::one_shot::json_in(
-        &call.send_blocking(Request::get(url).body(String::new()))?,
-    ))
 }
 
 async fn answer(verifier: Arc<Verifier>, request: Request<Incoming>) -> Reply {

@@ -6,12 +6,11 @@ use http::{Request, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
-use crate::credentials::attempts::{Failure, Reply, Unobtained, quote, retrying, send};
+use crate::credentials::attempts::{self, Unobtained, retrying};
 use crate::credentials::token::Token;
-use crate::net;
+use crate::net::{self, one_shot::Reply, retry::Failure};
+use crate::oidc::quote;
 use crate::secret::Secret;
-
-const MAX_QUOTED_CHARACTERS: usize = 200;
 
 /// All but RFC 3986's unreserved characters.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
@@ -58,7 +57,7 @@ impl TokenEndpoint {
                 format!("Bearer {}", self.request_token.expose()),
             )
             .header(header::ACCEPT, "application/json");
-        let reply = send(request, String::new(), None).await?;
+        let reply = attempts::call().send(request.body(String::new())).await?;
         if !reply.status().is_success() {
             return Err(self.refusal(&reply));
         }
@@ -74,7 +73,7 @@ impl TokenEndpoint {
 
     fn refusal(&self, reply: &Reply) -> Failure {
         let (status, said) = (reply.status(), String::from_utf8_lossy(reply.body()));
-        let mut reason = format!("answered {status}{}", quote(&said, MAX_QUOTED_CHARACTERS));
+        let mut reason = format!("answered {status}{}", quote(&said));
         if matches!(status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) {
             reason += "; check that the job has `id-token: write` and is still running";
         }

@@ -9,9 +9,10 @@ use tokio::time::{Instant, sleep, timeout_at};
 use url::{Url, form_urlencoded};
 
 use crate::config::LoginConfig;
-use crate::github::{ClientAuth, TokenEndpoint, TokenError, Tokens, is_login};
+use crate::github::is_login;
 use crate::net::one_shot;
 use crate::net::retry::Backoff;
+use crate::oidc::{ClientAuth, TokenEndpoint, TokenError, Tokens};
 use crate::secret::{self, Secret};
 
 const GRANT_TYPE: &str = "urn:ietf:params:oauth:grant-type:device_code";

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::app::Grant;
 use super::{Change, DeviceLogin, State};
 use crate::credentials::Credential;
-use crate::github::{TokenError, Tokens};
+use crate::oidc::{TokenError, Tokens};
 use crate::secret::Secret;
 
 /// After a false alarm or a network fault, GitHub is not asked again for this long.

@@ -13,9 +13,8 @@ use http::{HeaderName, HeaderValue, Request};
 use serde::Deserialize;
 use url::Url;
 
-use super::{Exchange, Failure, Provider, Token};
+use super::{Exchange, Failure, Outlook, Provider, Token};
 use crate::config::AwsHost;
-use crate::credentials::attempts::Outlook;
 use crate::credentials::jwt;
 use crate::credentials::token::{Signer, lifetime_until};
 use crate::environment::variable;

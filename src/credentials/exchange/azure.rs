@@ -1,12 +1,10 @@
 //! Microsoft Entra's federated credentials: the job's token is the application's client assertion.
 
 use futures_util::future::BoxFuture;
-use http::Request;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 
-use super::service::JWT_ASSERTION;
-use super::{Exchange, Failure, Provider, Token};
+use super::{ClientAuth, Exchange, Failure, JWT_ASSERTION, Provider, Token, access_token};
 
 const AUDIENCE: &str = "api://AzureADTokenExchange";
 const SCOPE: &str = "https://cognitiveservices.azure.com/.default";
@@ -56,7 +54,7 @@ impl Provider for Azure {
                         .unwrap_or(SCOPE),
                 ),
             ];
-            entra.access_token(Request::builder(), &fields).await
+            access_token(&entra, None, &ClientAuth::None, &fields).await
         })
     }
 

@@ -9,16 +9,13 @@ use serde_json::Value;
 use url::{Position, Url};
 
 use super::Exchange;
-use super::service::Service;
 use crate::config::HttpConfig;
-use crate::credentials::attempts::{Failure, Outlook, Reply, quote};
-use crate::net;
+use crate::net::retry::{Failure, Outlook};
+use crate::net::{self, one_shot::Reply};
+use crate::oidc::{Metadata, Service, at_path, is_same_issuer, named_url, path_of, quote, strings};
 
 const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
-const SERVER_METADATA: &str = "/.well-known/oauth-authorization-server";
-const OPENID_METADATA: &str = "/.well-known/openid-configuration";
 const PING: &str = r#"{"jsonrpc":"2.0","id":0,"method":"ping"}"#;
-const MAX_QUOTED_CHARACTERS: usize = 200;
 
 /// Where a token for one server is asked for, and with what.
 pub struct Authority {
@@ -59,27 +56,25 @@ pub async fn discover(exchange: &Exchange, wanted: Option<&str>) -> Result<Autho
         (Some(wanted), Some(first)) if !named.iter().any(|each| is_same_issuer(each, wanted)) => {
             return Err(Failure::lasting(format!(
                 "the server names another authorization server{} than `{wanted}`; if you trust that one, make it `auth.issuer`",
-                quote(first, MAX_QUOTED_CHARACTERS)
+                quote(first)
             )));
         }
         (Some(wanted), _) => wanted,
-        (None, Some(first)) => reachable(first, server, "authorization server").map(|_| first)?,
+        (None, Some(first)) => {
+            named_url(server, "authorization server", first).map_err(advised)?;
+            first
+        }
         (None, None) => {
             return Err(Failure::lasting(
                 "the server publishes no metadata that names its own URL and an authorization server; set `auth.issuer` or `auth.tokenUrl`",
             ));
         }
     };
-    let (location, metadata) = metadata_of(exchange, issuer).await?;
-    let token_url = reachable(
-        metadata["token_endpoint"].as_str().unwrap_or_default(),
-        &location,
-        "token endpoint",
-    )?;
-    let methods = strings(&metadata["token_endpoint_auth_methods_supported"]);
-    let has_method = |name| methods.iter().any(|method| method == name);
-    let mut authority = Authority::named(&token_url, metadata["issuer"].as_str(), server);
-    authority.takes_basic = has_method("client_secret_basic") || !has_method("client_secret_post");
+    let metadata = Metadata::of_authorization_server(issuer, &exchange.call()).await;
+    let metadata = metadata.map_err(advised)?;
+    let token_url = metadata.endpoint("token_endpoint").map_err(advised)?;
+    let mut authority = Authority::named(&token_url, Some(metadata.issuer()), server);
+    authority.takes_basic = metadata.takes_basic();
     if let Some(protection) = protection {
         // At Entra, Google and Cognito, a scope with a slash names the resource that the token is good for.
         let own = format!("{}/", net::printable(server));
@@ -99,7 +94,8 @@ async fn protection(exchange: &Exchange) -> Result<Option<Protection>, Failure> 
     let challenge = challenge(exchange).await?;
     let mut found = match challenge_parameter(&challenge, "resource_metadata") {
         Some(location) => {
-            protection_at(exchange, reachable(&location, server, "metadata")?).await?
+            let location = named_url(server, "metadata", &location).map_err(advised)?;
+            protection_at(exchange, location).await?
         }
         None => None,
     };
@@ -165,62 +161,20 @@ fn to_server(exchange: &Exchange, url: &Url, request: request::Builder) -> reque
 }
 
 /// Null where there is none. Only a status that may pass is a failure.
-async fn document_at(service: &Service<'_>, request: request::Builder) -> Result<Value, Failure> {
-    let reply = service
-        .send(request.header(ACCEPT, "application/json"), String::new())
-        .await;
+async fn document_at(service: &Service, request: request::Builder) -> Result<Value, Failure> {
+    let reply = service.get(request).await;
     match reply.and_then(|reply| service.json_of(&reply)) {
         Err(failure) if failure.outlook == Outlook::Lasting => Ok(Value::Null),
         read => read,
     }
 }
 
-/// Where the issuer's document is, and the document.
-async fn metadata_of(exchange: &Exchange, issuer: &str) -> Result<(Url, Value), Failure> {
-    let shown = quote(issuer, MAX_QUOTED_CHARACTERS);
-    let url = Url::parse(issuer).ok().filter(net::is_fit_for_secrets);
-    let url =
-        url.ok_or_else(|| Failure::lasting(format!("the issuer{shown} is not an https URL")))?;
-    let path = path_of(&url);
-    let mut locations = Vec::from(
-        [
-            [SERVER_METADATA, path],
-            [OPENID_METADATA, path],
-            [path, OPENID_METADATA],
-        ]
-        .map(|parts| at_path(&url, &parts)),
-    );
-    locations.dedup();
-    let mut problem = "publishes no metadata".to_owned();
-    for location in locations {
-        let service = exchange.service("the authorization server", location.clone());
-        let document = document_at(&service, Request::get("/")).await?;
-        match document["issuer"].as_str() {
-            Some(stated) if is_same_issuer(stated, issuer) => return Ok((location, document)),
-            Some(stated) => {
-                problem = format!(
-                    "has metadata for another issuer{}",
-                    quote(stated, MAX_QUOTED_CHARACTERS)
-                )
-            }
-            None => {}
-        }
+/// Adds the way around a discovery that cannot succeed.
+fn advised(mut failure: Failure) -> Failure {
+    if failure.outlook == Outlook::Lasting {
+        failure.reason += "; set `auth.tokenUrl`";
     }
-    Err(Failure::lasting(format!(
-        "the authorization server{shown} {problem}; set `auth.tokenUrl`"
-    )))
-}
-
-/// A URL that a document at `source` names as its `what`. Only this machine may point at this machine.
-fn reachable(text: &str, source: &Url, what: &str) -> Result<Url, Failure> {
-    let is_fit = |url: &Url| net::destination::may_name(source, url);
-    Url::parse(text).ok().filter(is_fit).ok_or_else(|| {
-        Failure::lasting(format!(
-            "the {what} that {} names{} is not an https URL of another machine; set `auth.tokenUrl`",
-            net::printable(source),
-            quote(text, MAX_QUOTED_CHARACTERS)
-        ))
-    })
+    failure
 }
 
 fn challenge_parameter(reply: &Reply, name: &str) -> Option<String> {
@@ -234,17 +188,6 @@ fn challenge_parameter(reply: &Reply, name: &str) -> Option<String> {
         .flat_map(|challenge| challenge.params);
     let (_, value) = parameters.find(|(key, _)| key.eq_ignore_ascii_case(name))?;
     Some(value.to_unescaped())
-}
-
-fn strings(list: &Value) -> Vec<String> {
-    let all = list.as_array().into_iter().flatten();
-    all.filter_map(|each| each.as_str().map(Into::into))
-        .collect()
-}
-
-/// URL parsers add a final slash to a bare origin, in one document and not in the other.
-fn is_same_issuer(one: &str, other: &str) -> bool {
-    one.trim_end_matches('/') == other.trim_end_matches('/')
 }
 
 /// Whether `resource` is the server's URL, or one above it on its origin.
@@ -267,16 +210,4 @@ fn resource_of(server: &Url) -> String {
         .filter(|_| server.path() == "/")
         .unwrap_or(resource)
         .into()
-}
-
-fn path_of(url: &Url) -> &str {
-    url.path().trim_end_matches('/')
-}
-
-fn at_path(origin: &Url, parts: &[&str]) -> Url {
-    let mut url = origin.clone();
-    url.set_path(&parts.concat());
-    url.set_query(None);
-    url.set_fragment(None);
-    url
 }

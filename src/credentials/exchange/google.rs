@@ -9,9 +9,10 @@ use serde::Deserialize;
 use serde_json::json;
 use url::Url;
 
-use super::service::{ACCESS_TOKEN_TYPE, JWT_TOKEN_TYPE, TOKEN_EXCHANGE, text};
+use super::{ACCESS_TOKEN_TYPE, JWT_TOKEN_TYPE, TOKEN_EXCHANGE, access_token};
 use super::{Exchange, Failure, Provider, Token};
 use crate::credentials::token::{lifetime_of_jwt, lifetime_until};
+use crate::oidc::{ClientAuth, text};
 
 const STS: &str = "https://sts.googleapis.com/v1/token";
 const IAM_CREDENTIALS: &str = "https://iamcredentials.googleapis.com";
@@ -45,7 +46,7 @@ impl Google {
             ("subject_token", subject.expose()),
             ("subject_token_type", JWT_TOKEN_TYPE),
         ];
-        sts.access_token(Request::builder(), &fields).await
+        access_token(&sts, None, &ClientAuth::None, &fields).await
     }
 
     async fn impersonate(&self, exchange: &Exchange, account: &str) -> Result<Token, Failure> {

@@ -8,7 +8,6 @@ mod azure;
 mod discovery;
 mod google;
 mod oauth;
-mod service;
 
 use std::sync::Arc;
 
@@ -18,13 +17,20 @@ use http::HeaderValue;
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use self::service::Service;
-use super::attempts::{Failure, Outlook, Unobtained, retrying};
+use super::attempts::{self, Unobtained, retrying};
 use super::cache::{Cache, Source};
 use super::token::Token;
 use super::{ActionsOidc, Credential, jwt};
 use crate::config::{ExchangeConfig, HttpConfig};
+use crate::net::one_shot::OneShot;
+use crate::net::retry::{Failure, Outlook};
+use crate::oidc::{ClientAuth, Service, request_token};
 use crate::secret::Secret;
+
+const JWT_ASSERTION: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+const TOKEN_EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
+const JWT_TOKEN_TYPE: &str = "urn:ietf:params:oauth:token-type:jwt";
+const ACCESS_TOKEN_TYPE: &str = "urn:ietf:params:oauth:token-type:access_token";
 
 trait Provider: Send + Sync {
     /// One attempt. A failure that may pass is tried again from the start.
@@ -95,7 +101,7 @@ impl Exchange {
     }
 
     /// The provider's token endpoint: the configured one, or else its `usual` one.
-    fn token_service(&self, name: &str, usual: &str) -> Result<Service<'_>, Failure> {
+    fn token_service(&self, name: &str, usual: &str) -> Result<Service, Failure> {
         let url = self
             .config
             .token_url
@@ -106,8 +112,15 @@ impl Exchange {
         Ok(self.service(name, url))
     }
 
-    fn service(&self, name: &str, url: Url) -> Service<'_> {
-        Service::new(name, url, self.server.ca_cert_file.as_deref())
+    fn service(&self, name: &str, url: Url) -> Service {
+        Service::new(name, url, self.call())
+    }
+
+    fn call(&self) -> OneShot {
+        OneShot {
+            extra_roots: self.server.ca_cert_file.clone(),
+            ..attempts::call()
+        }
     }
 
     fn offered(&self) -> Option<String> {
@@ -141,4 +154,15 @@ impl Source for Exchange {
             offered.unwrap_or_default()
         )
     }
+}
+
+/// As [`request_token`], and reads the token.
+async fn access_token(
+    service: &Service,
+    client_id: Option<&str>,
+    auth: &ClientAuth,
+    fields: &[(&str, &str)],
+) -> Result<Token, Failure> {
+    let reply = request_token(service, client_id, auth, fields).await?;
+    Token::of_reply(&service.json_of(&reply)?).map_err(|error| service.unusable(&error))
 }

@@ -1,16 +1,14 @@
 //! Any OAuth authorization server: the job's token under one of three grants, or a client's secret.
 
 use futures_util::future::BoxFuture;
-use http::Request;
-use http::header::AUTHORIZATION;
 use serde::Deserialize;
 use tokio::sync::OnceCell;
 
 use super::discovery::{Authority, discover};
-use super::service::{ACCESS_TOKEN_TYPE, JWT_ASSERTION, JWT_TOKEN_TYPE, TOKEN_EXCHANGE};
-use super::{Exchange, Failure, Provider, Token};
-use crate::net;
-use crate::secret::{Hiding, Secret};
+use super::{ACCESS_TOKEN_TYPE, JWT_ASSERTION, JWT_TOKEN_TYPE, TOKEN_EXCHANGE};
+use super::{Exchange, Failure, Provider, Token, access_token};
+use crate::oidc::ClientAuth;
+use crate::secret::Secret;
 
 const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 
@@ -69,11 +67,6 @@ impl OAuth {
         }
     }
 
-    fn basic_credentials(&self) -> Option<String> {
-        let (id, secret) = (self.client_id.as_ref()?, self.client_secret.as_ref()?);
-        Some(net::basic_credentials(id, secret.expose()))
-    }
-
     async fn request_token(&self, exchange: &Exchange) -> Result<Token, Failure> {
         let authority = self
             .authority
@@ -87,16 +80,7 @@ impl OAuth {
             Some(token) => self.grant.fields(token.expose()),
             None => vec![("grant_type", "client_credentials")],
         };
-        let basic = self.basic_credentials().filter(|_| authority.takes_basic);
-        // A refusal could quote them.
-        let _hiding = basic.as_deref().map(Hiding::new);
-        let in_form = |value| Option::filter(value, |_| basic.is_none());
         let optional = [
-            ("client_id", in_form(self.client_id.as_deref())),
-            (
-                "client_secret",
-                in_form(self.client_secret.as_ref().map(Secret::expose)),
-            ),
             (
                 "resource",
                 self.resource.as_deref().or(Some(&authority.resource)),
@@ -111,12 +95,14 @@ impl OAuth {
                 .into_iter()
                 .filter_map(|(name, value)| Some((name, value.filter(|value| !value.is_empty())?))),
         );
-        let mut request = Request::builder();
-        if let Some(basic) = &basic {
-            request = request.header(AUTHORIZATION, format!("Basic {basic}"));
-        }
+        let auth = match self.client_secret.clone() {
+            None => ClientAuth::None,
+            Some(secret) if authority.takes_basic => ClientAuth::Basic(secret),
+            Some(secret) => ClientAuth::Form(secret),
+        };
+        let client_id = self.client_id.as_deref().filter(|id| !id.is_empty());
         let service = exchange.service("the authorization server", authority.token_url.clone());
-        service.access_token(request, &fields).await
+        access_token(&service, client_id, &auth, &fields).await
     }
 }
 

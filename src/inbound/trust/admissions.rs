@@ -8,7 +8,7 @@ use aws_lc_rs::digest::{SHA256, digest};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::discovery::KeySet;
+use super::key_cache::KeySet;
 use crate::inbound::{Caller, Rejection};
 
 const MAX_ADMISSIONS: usize = 4096;

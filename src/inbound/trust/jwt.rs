@@ -3,18 +3,14 @@
 use std::borrow::Cow;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use jsonwebtoken::Algorithm::{self, *};
 use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::{Header, Validation};
 use serde_json::{Map, Value};
 
-use super::discovery::{Key, KeySet};
+use super::key_cache::KeySet;
 use crate::inbound::Rejection;
+use crate::oidc::{ALGORITHMS, Key};
 
-/// No HMAC: the key that checks such a signature also makes one, and these keys are public.
-const ALGORITHMS: [Algorithm; 9] = [
-    RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384, EdDSA,
-];
 /// How far the issuer's clock may be ahead. `exp` gets no such allowance.
 const NOT_BEFORE_LEEWAY: Duration = Duration::from_secs(60);
 const MAX_SUBJECT_BYTES: usize = 1024;
@@ -59,7 +55,10 @@ impl<'token> Unverified<'token> {
 
     /// Only ever a key that the issuer publishes: the header's `jwk`, `jku` and `x5u` are not read.
     pub fn key_in<'keys>(&self, keys: &'keys KeySet) -> Option<&'keys Key> {
-        keys.find(self.header.kid.as_deref(), self.header.alg)
+        let id = self.header.kid.as_deref();
+        let mut suitable = (keys.keys.iter()).filter(|key| key.suits(id, self.header.alg));
+        // OpenID Connect Core §10.1: a token may leave out `kid` only when there is no choice of keys.
+        (suitable.next()).filter(|_| id.is_some() || suitable.next().is_none())
     }
 
     pub fn verify(&self, keys: &KeySet, issuer: &str) -> Result<Verified, Rejection> {

@@ -9,8 +9,9 @@ use futures_util::future::{BoxFuture, Shared};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::discovery::{self, Key, KeySet};
 use crate::inbound::Rejection;
+use crate::net::one_shot::OneShot;
+use crate::oidc::{Key, Metadata, keys_of};
 
 /// Older keys are still used while newer ones are fetched.
 const FRESH_FOR: Duration = Duration::from_secs(10 * 60);
@@ -18,6 +19,13 @@ const FRESH_FOR: Duration = Duration::from_secs(10 * 60);
 const MAX_AGE: Duration = Duration::from_secs(3600);
 /// Between fetches, however many tokens name a key that is not known.
 const PAUSE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_DOCUMENT_BYTES: u64 = 512 << 10;
+
+pub struct KeySet {
+    pub fetched: Instant,
+    pub keys: Vec<Key>,
+}
 
 type Source = Box<dyn Fn() -> BoxFuture<'static, Result<Vec<Key>>> + Send + Sync>;
 type Fetch = Shared<BoxFuture<'static, Option<Arc<KeySet>>>>;
@@ -40,12 +48,15 @@ impl KeyCache {
         let issuer = Arc::<str>::from(issuer);
         Self::new(Box::new(move || {
             let issuer = issuer.clone();
-            let fetch = tokio::task::spawn_blocking(move || {
-                discovery::fetch_keys(&issuer).inspect_err(|error| {
-                    log::error!("cannot get the keys of the issuer {issuer}: {error:#}");
-                })
-            });
-            Box::pin(async { fetch.await? })
+            Box::pin(async move {
+                let call = OneShot::new(TIMEOUT, MAX_DOCUMENT_BYTES);
+                let fetch = async {
+                    keys_of(&Metadata::of_openid_provider(&issuer, &call).await?, &call).await
+                };
+                Ok(fetch.await.inspect_err(|error| {
+                    log::error!("cannot get the keys of the issuer {issuer}: {error}");
+                })?)
+            })
         }))
     }
 

@@ -1,7 +1,6 @@
 //! Tokens from an outside issuer, judged by the rules of `gateway.trust`.
 
 mod admissions;
-mod discovery;
 mod jwt;
 mod key_cache;
 

@@ -18,7 +18,7 @@ use crate::oauth::grants::Terms;
 use crate::oauth::providers::{Link, Provider, Visit};
 use crate::oauth::records::Record;
 use crate::oauth::store::Table;
-use crate::secret::redact;
+use crate::secret::excerpt;
 
 const MAX_QUOTED_CHARS: usize = 600;
 
@@ -144,8 +144,7 @@ fn code_from<'a>(provider: &Provider, params: &'a Params) -> Result<&'a str> {
         return params.require("code");
     };
     let said = [error, params.get("error_description").unwrap_or_default()];
-    let [error, description] =
-        said.map(|text| String::from_iter(redact(text).chars().take(MAX_QUOTED_CHARS)));
+    let [error, description] = said.map(|text| excerpt(text, MAX_QUOTED_CHARS));
     let reason = anyhow!(
         "provider `{}` answered {error:?}: {description:?}",
         provider.name

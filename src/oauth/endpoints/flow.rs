@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::reply::{self, Reply};
-use crate::github::unix_time;
 use crate::oauth::AuthServer;
 use crate::oauth::error::{Refusal, Result};
 use crate::oauth::providers::{Provider, Visit};
 use crate::oauth::resource::Resource;
+use crate::oidc::unix_time;
 use crate::secret::random_hex;
 
 /// For the consent page, and again for each provider.

@@ -4,9 +4,9 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::reply::{self, Reply};
-use crate::github::unix_time;
 use crate::oauth::clients::{Client, Schemes};
 use crate::oauth::error::{Refusal, Result};
+use crate::oidc::unix_time;
 
 /// Grants, scopes and ways to authenticate that we lack are replaced, not refused: clients list
 /// all that they can do. The answer says what they got.

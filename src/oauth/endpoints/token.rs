@@ -5,7 +5,6 @@ use serde_json::json;
 
 use super::params::Params;
 use super::reply::{self, Reply};
-use crate::github::unix_time;
 use crate::oauth::AuthServer;
 use crate::oauth::codes::Redemption;
 use crate::oauth::error::{Refusal, Result};
@@ -13,6 +12,7 @@ use crate::oauth::grants::{Grants, RefreshToken, Terms};
 use crate::oauth::providers::Link;
 use crate::oauth::resource::Resource;
 use crate::oauth::seal::digest;
+use crate::oidc::unix_time;
 
 impl AuthServer {
     pub(super) async fn token(&self, params: &Params) -> Result<Reply> {

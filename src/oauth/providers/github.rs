@@ -9,9 +9,10 @@ use serde_json::Value;
 
 use super::{Endpoints, Profile};
 use crate::config::ProviderConfig;
-use crate::github::{ClientAuth, Host, TokenEndpoint, unix_time};
+use crate::github::Host;
 use crate::net::{self, one_shot};
 use crate::oauth::error::{Refusal, Result};
+use crate::oidc::{ClientAuth, TokenEndpoint, unix_time};
 
 /// The scopes that include `read:org`.
 const ORG_SCOPES: [&str; 3] = ["read:org", "write:org", "admin:org"];

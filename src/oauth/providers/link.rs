@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::github::{Tokens, unix_time};
 use crate::oauth::seal::mac;
+use crate::oidc::{Tokens, unix_time};
 use crate::secret::hex;
 
 /// Sets these identities apart from those of keys and of other issuers' tokens.

@@ -22,7 +22,7 @@ use super::error::{Refusal, Result};
 use super::seal::digest;
 use crate::audit::metrics::count_token_fetch;
 use crate::config::{self, Config, Pattern, ProviderConfig, ProviderKind};
-use crate::github::{Declined, Issued, TokenEndpoint, unix_time};
+use crate::oidc::{Declined, Issued, TokenEndpoint, unix_time};
 
 /// How long a sign-in lasts when its provider cannot be asked about the user again.
 const UNCONFIRMED_LIFETIME: Duration = Duration::from_secs(12 * 3600);

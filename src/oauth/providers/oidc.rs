@@ -5,8 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexSet;
-use jsonwebtoken::jwk::Jwk;
-use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use jsonwebtoken::Validation;
 use parking_lot::Mutex;
 use serde_json::Value;
 use url::Url;
@@ -14,8 +13,9 @@ use url::Url;
 use super::link::{Claims, Renewal, UNVERIFIED_EMAIL};
 use super::{Endpoints, Profile};
 use crate::config::{ProviderConfig, claim, is_true};
-use crate::github::{ClientAuth, Issued, TokenEndpoint, unix_time};
-use crate::net::{self, one_shot};
+use crate::net::one_shot::{self, OneShot};
+use crate::oidc::{ALGORITHMS, Key, Metadata, keys_of};
+use crate::oidc::{ClientAuth, Issued, TokenEndpoint, unix_time};
 
 const OFFLINE: &str = "offline_access";
 /// Claims that a provider sends only when it is asked for a scope.
@@ -28,12 +28,6 @@ const SCOPES_BY_CLAIM: [(&str, &str); 4] = [
 /// Each user's claims are stored.
 const MAX_CLAIMS_BYTES: usize = 64 << 10;
 const DISCOVERY_LIFETIME: Duration = Duration::from_secs(3600);
-const ALGORITHMS: [Algorithm; 9] = {
-    use Algorithm::*;
-    [
-        RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384, EdDSA,
-    ]
-};
 
 pub struct Oidc {
     settings: ProviderConfig,
@@ -47,15 +41,8 @@ pub struct Oidc {
 #[derive(Clone)]
 pub(super) struct Discovered {
     pub endpoints: Arc<Endpoints>,
-    jwks: Url,
-    user_info: Option<Url>,
+    metadata: Arc<Metadata>,
     at: Instant,
-}
-
-async fn get(url: &str) -> Result<Value> {
-    let (status, document) = one_shot::json(http::Request::get(url).body(String::new())?).await?;
-    ensure!(status.is_success(), "{url} answered {status}");
-    Ok(document)
 }
 
 impl Oidc {
@@ -78,35 +65,17 @@ impl Oidc {
         if let Some(known) = known.filter(|known| known.at.elapsed() < DISCOVERY_LIFETIME) {
             return Ok(known);
         }
-        let base = self.issuer.trim_end_matches('/');
-        let document = get(&format!("{base}/.well-known/openid-configuration")).await?;
-        let discovered = self.read(&document)?;
+        let metadata = Metadata::of_openid_provider(&self.issuer, &OneShot::for_sign_in()).await?;
+        let discovered = self.read(metadata)?;
         *self.discovered.lock() = Some(discovered.clone());
         Ok(discovered)
     }
 
-    fn read(&self, document: &Value) -> Result<Discovered> {
-        ensure!(
-            document["issuer"] == self.issuer,
-            "it calls itself {}; set `issuer` to exactly that",
-            document["issuer"]
-        );
-        let url = |name: &str| {
-            let url = document[name].as_str().and_then(|url| Url::parse(url).ok());
-            url.filter(|url| url.scheme() == "https" || net::is_loopback(url))
-                .with_context(|| format!("its discovery document has no https `{name}`"))
-        };
-        let lists = |name: &str, item: &str| {
-            let list = document[name].as_array();
-            list.is_some_and(|list| list.iter().any(|each| each == item))
-        };
-        let offers = |method| lists("token_endpoint_auth_methods_supported", method);
+    fn read(&self, metadata: Metadata) -> Result<Discovered> {
         let auth = match self.settings.client_secret.clone() {
             None => ClientAuth::None,
-            Some(secret) if offers("client_secret_post") && !offers("client_secret_basic") => {
-                ClientAuth::Form(secret)
-            }
-            Some(secret) => ClientAuth::Basic(secret),
+            Some(secret) if metadata.takes_basic() => ClientAuth::Basic(secret),
+            Some(secret) => ClientAuth::Form(secret),
         };
         let for_rules = SCOPES_BY_CLAIM
             .iter()
@@ -118,7 +87,7 @@ impl Oidc {
         );
         let usual = usual
             .into_iter()
-            .filter(|scope| lists("scopes_supported", scope));
+            .filter(|scope| metadata.lists("scopes_supported", scope));
         let mut scopes = self
             .settings
             .scopes
@@ -127,21 +96,21 @@ impl Oidc {
         if !scopes.iter().any(|scope| scope == "openid") {
             scopes.insert(0, "openid".into());
         }
-        let authorize = url("authorization_endpoint")?;
+        let authorize = metadata.endpoint("authorization_endpoint")?;
         let endpoints = Endpoints {
-            parameters: parameters_for(&authorize, document, &scopes),
+            parameters: parameters_for(&authorize, &metadata.document, &scopes),
             authorize,
             token: TokenEndpoint {
-                url: url("token_endpoint")?,
+                url: metadata.endpoint("token_endpoint")?,
                 client_id: self.settings.client_id.clone(),
                 auth,
             },
             scopes,
         };
+        metadata.endpoint("jwks_uri")?;
         Ok(Discovered {
             endpoints: Arc::new(endpoints),
-            jwks: url("jwks_uri")?,
-            user_info: url("userinfo_endpoint").ok(),
+            metadata: Arc::new(metadata),
             at: Instant::now(),
         })
     }
@@ -221,7 +190,12 @@ impl Oidc {
     /// `None` if there is no such endpoint for us: Entra's takes only a token for Microsoft Graph.
     /// The refusal of one that `has_answered` before is an outage.
     async fn user_info(&self, access_token: &str, has_answered: bool) -> Result<Option<Claims>> {
-        let Some(url) = self.discover().await?.user_info else {
+        let Ok(url) = self
+            .discover()
+            .await?
+            .metadata
+            .endpoint("userinfo_endpoint")
+        else {
             return Ok(None);
         };
         let request = http::Request::get(url.as_str())
@@ -247,8 +221,8 @@ impl Oidc {
 
     /// OpenID Connect Core §3.1.3.7. This is rare enough for the keys to be fetched each time.
     async fn claims_in(&self, id_token: &str) -> Result<Claims> {
-        let jwks = get(self.discover().await?.jwks.as_str()).await?;
-        let claims = self.verify(id_token, &jwks).context("its ID token")?;
+        let keys = keys_of(&self.discover().await?.metadata, &OneShot::for_sign_in()).await?;
+        let claims = self.verify(id_token, &keys).context("its ID token")?;
         ensure!(
             claims["azp"].is_null() || claims["azp"] == self.settings.client_id,
             "its ID token is for another client"
@@ -256,7 +230,7 @@ impl Oidc {
         kept(claims)
     }
 
-    fn verify(&self, token: &str, jwks: &Value) -> Result<Value> {
+    fn verify(&self, token: &str, keys: &[Key]) -> Result<Value> {
         let header = jsonwebtoken::decode_header(token)?;
         ensure!(
             ALGORITHMS.contains(&header.alg),
@@ -267,12 +241,9 @@ impl Oidc {
         rules.set_issuer(&[&self.issuer]);
         rules.set_audience(&[&self.settings.client_id]);
         rules.set_required_spec_claims(&["iss", "aud", "exp"]);
-        let published = jwks["keys"].as_array().into_iter().flatten();
-        let outcomes = published
-            .filter(|jwk| header.kid.as_ref().is_none_or(|id| jwk["kid"] == *id))
-            .filter_map(|jwk| serde_json::from_value::<Jwk>(jwk.clone()).ok())
-            .filter_map(|jwk| DecodingKey::from_jwk(&jwk).ok())
-            .map(|key| jsonwebtoken::decode(token, &key, &rules));
+        let outcomes = (keys.iter())
+            .filter(|key| key.suits(header.kid.as_deref(), header.alg))
+            .map(|key| jsonwebtoken::decode(token, &key.public, &rules));
         let best = outcomes.reduce(Result::or);
         Ok(best.context("no published key signed it")??.claims)
     }

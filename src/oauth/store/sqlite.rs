@@ -11,7 +11,7 @@ use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 use tokio::sync::Mutex;
 
 use super::{FORMAT, Store, Swap, Swapped, Table, check_format};
-use crate::github::unix_time;
+use crate::oidc::unix_time;
 
 /// "MCPG", which tells our file from another program's.
 const APPLICATION_ID: i64 = 0x4D43_5047;

@@ -145,11 +145,6 @@ pub(super) async fn rejection(response: PooledResponse, explanation: Option<Stri
     WireError::Refused(refusal.status, fault)
 }
 
-/// Redacted before it is cut, since half a secret would no longer be recognised.
 fn quoted(bytes: &[u8]) -> String {
-    let text = String::from_utf8_lossy(bytes);
-    crate::secret::redact(text.trim())
-        .chars()
-        .take(MAX_QUOTED_CHARS)
-        .collect()
+    crate::secret::excerpt(&String::from_utf8_lossy(bytes), MAX_QUOTED_CHARS)
 }

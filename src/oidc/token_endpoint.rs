@@ -1,21 +1,25 @@
-//! A user's OAuth tokens, and the endpoint that issues them. GitHub's departs from RFC 6749 by
-//! answering errors with 200; this reads both kinds.
+//! Asking a token endpoint (RFC 6749 §3.2), for a server's credential or for a user's tokens.
+//! GitHub's departs from the RFC by answering errors with 200; this reads both kinds.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, ensure};
-use http::StatusCode;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use http::header::{ACCEPT, AUTHORIZATION};
+use http::{Request, StatusCode};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::{Url, form_urlencoded};
 
-use crate::net::{self, one_shot};
-use crate::secret::{REDACTED, Secret, redact};
+use super::service::{MAX_REASON_CHARACTERS, Service};
+use crate::net::one_shot::{OneShot, Reply, json_in};
+use crate::net::{self, retry::Failure};
+use crate::secret::{self, REDACTED, Secret};
 
 /// A token is renewed this long before it expires, or half its life if that is shorter.
 const RENEWAL_MARGIN: Duration = Duration::from_secs(60);
 const MAX_TOKEN_BYTES: usize = 16 << 10;
-const MAX_REASON_CHARS: usize = 600;
 const FINAL_CODES: [&str; 3] = [
     "invalid_grant",
     "bad_refresh_token",
@@ -113,7 +117,13 @@ impl TokenEndpoint {
         &self,
         fields: &[(&str, &str)],
     ) -> anyhow::Result<Result<Issued, Declined>> {
-        let (status, reply) = one_shot::json(self.post(fields)?).await?;
+        let service = Service::new(
+            "the token endpoint",
+            self.url.clone(),
+            OneShot::for_sign_in(),
+        );
+        let reply = request_token(&service, Some(&self.client_id), &self.auth, fields).await?;
+        let (status, reply) = (reply.status(), json_in(&reply));
         if let Some(code) = reply["error"].as_str() {
             let is_plain = |c: &char| c.is_ascii_alphanumeric() || *c == '_';
             let secrets = fields
@@ -126,7 +136,7 @@ impl TokenEndpoint {
             return Ok(Err(Declined {
                 status,
                 code: code.chars().filter(is_plain).take(64).collect(),
-                description: redact(&said).chars().take(MAX_REASON_CHARS).collect(),
+                description: secret::excerpt(&said, MAX_REASON_CHARACTERS),
                 interval: reply["interval"].as_u64(),
             }));
         }
@@ -154,28 +164,45 @@ impl TokenEndpoint {
             issued
         }))
     }
+}
 
-    fn post(&self, fields: &[(&str, &str)]) -> anyhow::Result<http::Request<String>> {
-        let mut request = http::Request::post(self.url.as_str())
-            .header("accept", "application/json")
-            .header("content-type", "application/x-www-form-urlencoded");
-        let mut form = form_urlencoded::Serializer::new(String::new());
-        form.extend_pairs(fields);
-        match &self.auth {
-            ClientAuth::None => {
-                form.append_pair("client_id", &self.client_id);
-            }
-            ClientAuth::Form(secret) => {
-                form.append_pair("client_id", &self.client_id);
-                form.append_pair("client_secret", secret.expose());
-            }
-            ClientAuth::Basic(secret) => {
-                let basic = net::basic_credentials(&self.client_id, secret.expose());
-                request = request.header("authorization", format!("Basic {basic}"));
+/// Posts `fields`, with what identifies the client. Any status is a reply.
+pub(crate) async fn request_token(
+    service: &Service,
+    client_id: Option<&str>,
+    auth: &ClientAuth,
+    fields: &[(&str, &str)],
+) -> Result<Reply, Failure> {
+    let mut request = Request::builder().header(ACCEPT, "application/json");
+    let mut fields = fields.to_vec();
+    match (client_id, auth) {
+        (Some(id), ClientAuth::Basic(secret)) => {
+            let basic = basic_credentials(id, secret.expose());
+            // A refusal could quote it.
+            secret::hide(&basic);
+            request = request.header(AUTHORIZATION, format!("Basic {basic}"));
+        }
+        _ => {
+            fields.extend(client_id.map(|id| ("client_id", id)));
+            if let ClientAuth::Form(secret) = auth {
+                fields.push(("client_secret", secret.expose()));
             }
         }
-        Ok(request.body(form.finish())?)
     }
+    service.post_form(request, &fields).await
+}
+
+/// What follows `Basic`. RFC 6749 §2.3.1: each half is form-encoded first.
+fn basic_credentials(client_id: &str, secret: &str) -> String {
+    let encode = |half: &str| String::from_iter(form_urlencoded::byte_serialize(half.as_bytes()));
+    STANDARD.encode([client_id, secret].map(encode).join(":"))
+}
+
+/// A reply's `expires_in`, which some providers send as text.
+pub(crate) fn stated_lifetime(reply: &Value) -> Option<Duration> {
+    let stated = &reply["expires_in"];
+    let seconds = stated.as_f64().or_else(|| stated.as_str()?.parse().ok())?;
+    (seconds >= 0.0).then(|| Duration::from_secs(seconds as u64))
 }
 
 fn read(reply: &Value) -> Option<Issued> {
@@ -185,11 +212,9 @@ fn read(reply: &Value) -> Option<Issued> {
             && text.bytes().all(|byte| byte.is_ascii_graphic());
         fits.then(|| text.to_owned())
     };
-    let life = &reply["expires_in"];
-    let life = life.as_u64().or_else(|| life.as_str()?.parse().ok());
-    let renew_at = life.map(|life| {
-        let margin = RENEWAL_MARGIN.as_secs().min(life / 2);
-        unix_time().as_secs().saturating_add(life - margin)
+    let renew_at = stated_lifetime(reply).map(|life| {
+        let margin = RENEWAL_MARGIN.as_secs().min(life.as_secs() / 2);
+        (unix_time().as_secs()).saturating_add(life.as_secs() - margin)
     });
     Some(Issued {
         tokens: Tokens {
