@@ -5,8 +5,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use anyhow::Result;
-use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared};
+use futures_util::future::BoxFuture;
 use http::{HeaderValue, Request};
 use parking_lot::Mutex;
 use tokio::task::AbortHandle;
@@ -16,6 +15,7 @@ use url::Url;
 use super::Credential;
 use super::attempts::Unobtained;
 use super::token::Token;
+use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::{Frame, Json};
 use crate::secret::Hiding;
 
@@ -33,7 +33,6 @@ pub trait Source: Send + Sync {
 }
 
 type Fetched = Result<Arc<Token>, Unobtained>;
-type Fetch = Shared<BoxFuture<'static, Fetched>>;
 
 pub struct Cache {
     this: Weak<Self>,
@@ -45,7 +44,7 @@ pub struct Cache {
 #[derive(Default)]
 struct State {
     token: Option<Arc<Token>>,
-    fetch: Option<Fetch>,
+    fetch: SingleFlight<Fetched>,
     renewal: Option<AbortHandle>,
     /// Of the latest tokens, the newest first.
     secrets: VecDeque<Arc<[Hiding]>>,
@@ -71,29 +70,21 @@ impl Cache {
             if let Some(token) = state.token.as_ref().filter(|token| token.is_usable()) {
                 return Ok(token.clone());
             }
-            self.fetch(&mut state).clone()
+            self.fetch(&mut state)
         };
-        fetch.await
+        fetch.await.unwrap_or_else(|_| Err(abandoned()))
     }
 
-    /// The fetch under way, or a new one. It is a task, so it outlives a caller that gives up.
-    fn fetch<'a>(&self, state: &'a mut State) -> &'a Fetch {
-        state.fetch.get_or_insert_with(|| {
-            let this = self.this.clone();
-            let task = tokio::spawn(async move {
-                let this = this.upgrade()?;
-                Some(this.store(this.source.fetch().await))
-            });
-            let cut_short = || Err(Unobtained::new("the gateway is shutting down"));
-            task.map(move |done| done.ok().flatten().unwrap_or_else(cut_short))
-                .boxed()
-                .shared()
+    fn fetch(&self, state: &mut State) -> Flight<Fetched> {
+        let this = self.this.clone();
+        state.fetch.join(|| async move {
+            let this = this.upgrade().ok_or_else(abandoned)?;
+            this.store(this.source.fetch().await)
         })
     }
 
     fn store(&self, fetched: Result<Token, Unobtained>) -> Fetched {
         let mut state = self.state.lock();
-        state.fetch = None;
         match fetched {
             Ok(token) => {
                 self.renew_at(token.renew_at, &mut state);
@@ -119,13 +110,17 @@ impl Cache {
         let renewal = tokio::spawn(async move {
             tokio::time::sleep_until(when).await;
             if let Some(this) = this.upgrade() {
-                let _ = this.fetch(&mut this.state.lock());
+                drop(this.fetch(&mut this.state.lock()));
             }
         });
         if let Some(earlier) = state.renewal.replace(renewal.abort_handle()) {
             earlier.abort();
         }
     }
+}
+
+fn abandoned() -> Unobtained {
+    Unobtained::new("the request for a token was abandoned")
 }
 
 impl Credential for Cache {

@@ -10,6 +10,7 @@ pub mod loopback;
 pub(crate) mod one_shot;
 pub mod pool;
 pub(crate) mod retry;
+pub(crate) mod single_flight;
 pub mod tls;
 
 pub use crate::released::net::*;

@@ -3,8 +3,7 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared};
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
 use super::backoff::Failures;
@@ -16,6 +15,7 @@ use super::router::Router;
 use super::state::UpstreamState;
 use super::wire::WireError;
 use super::{Call, Catalog, Client, Identity, later_page};
+use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::protocol::{Era, LIST_CHANGES, LogLevel};
 use crate::rpc::{Fault, Notification, Object, Outcome, Request};
 
@@ -29,12 +29,12 @@ pub struct Link {
     state: Mutex<Connecting>,
 }
 
-type Attempt = Shared<BoxFuture<'static, Result<Arc<Connection>, Fault>>>;
+type Opened = Result<Arc<Connection>, Fault>;
 
 #[derive(Default)]
 struct Connecting {
     live: Option<Arc<Connection>>,
-    attempt: Option<Attempt>,
+    attempt: SingleFlight<Opened>,
     /// The attempt began with a credential that has changed since.
     attempt_is_outdated: bool,
     failures: Failures,
@@ -157,12 +157,14 @@ impl Link {
     pub(super) async fn connection(self: &Arc<Self>) -> Result<Arc<Connection>, Fault> {
         match self.live() {
             Some(connection) => Ok(connection),
-            None => self.attempt()?.await,
+            None => (self.attempt()?.await).unwrap_or_else(|_| {
+                Err(Fault::unavailable("the attempt to connect was abandoned"))
+            }),
         }
     }
 
     /// The attempt that all waiting callers share. It goes on even if they all leave.
-    fn attempt(self: &Arc<Self>) -> Result<Attempt, Fault> {
+    fn attempt(self: &Arc<Self>) -> Result<Flight<Opened>, Fault> {
         let upstream = &self.router.upstream;
         if upstream.closing.is_cancelled() {
             return Err(Fault::unavailable("the gateway is shutting down"));
@@ -171,8 +173,8 @@ impl Link {
             return Err(Fault::unavailable("it waits for a login"));
         }
         let mut state = self.state.lock();
-        if let Some(attempt) = &state.attempt {
-            return Ok(attempt.clone());
+        if let Some(attempt) = state.attempt.under_way() {
+            return Ok(attempt);
         }
         let ended = state.live.take();
         let is_reconnection = ended.is_some() || state.failures.any();
@@ -186,16 +188,8 @@ impl Link {
             true => Duration::ZERO,
             false => state.failures.wait_before_restart()?,
         };
-        let task = tokio::spawn(self.clone().connect(wait, is_reconnection));
-        let lost = |_| Err(Fault::unavailable("the attempt to connect was abandoned"));
-        Ok(state
-            .attempt
-            .insert(
-                task.map(move |done| done.unwrap_or_else(lost))
-                    .boxed()
-                    .shared(),
-            )
-            .clone())
+        state.attempt_is_outdated = false;
+        Ok((state.attempt).join(|| self.clone().connect(wait, is_reconnection)))
     }
 
     async fn connect(
@@ -216,10 +210,8 @@ impl Link {
         let opened =
             opened.unwrap_or_else(|| Err(Fault::unavailable("the gateway is shutting down")));
         let mut state = self.state.lock();
-        state.attempt = None;
-        let is_outdated = std::mem::take(&mut state.attempt_is_outdated);
         match &opened {
-            Ok(connection) if is_outdated => connection.retired.cancel(),
+            Ok(connection) if state.attempt_is_outdated => connection.retired.cancel(),
             Ok(connection) => {
                 state.live = Some(connection.clone());
                 self.router.forget_abandoned();
@@ -327,7 +319,7 @@ impl Link {
     pub fn retire(&self) {
         let mut state = self.state.lock();
         state.failures = Failures::default();
-        state.attempt_is_outdated = state.attempt.is_some();
+        state.attempt_is_outdated = true;
         self.router.catalog.invalidate();
         if let Some(connection) = state.live.take() {
             connection.retired.cancel();

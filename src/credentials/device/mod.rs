@@ -16,6 +16,7 @@ use tokio_util::task::AbortOnDropHandle;
 use self::app::Grant;
 pub use self::app::{App, Prompt};
 use self::upkeep::Token;
+use crate::net::single_flight::SingleFlight;
 use crate::secret::Secret;
 
 const ABANDONED: &str = "the login was abandoned";
@@ -25,7 +26,7 @@ pub struct DeviceLogin {
     this: Weak<Self>,
     state: Mutex<State>,
     /// The request for a code that is under way. Callers share its answer, good or bad.
-    beginning: Mutex<Option<Shared<BoxFuture<'static, Status>>>>,
+    beginning: Mutex<SingleFlight<Status>>,
     /// Held while GitHub is asked about the token, so that callers share the answer.
     turn: tokio::sync::Mutex<()>,
     logged_in: Notify,
@@ -83,20 +84,12 @@ impl DeviceLogin {
 
     /// Gets a code, unless one is still good. One that comes after `patience` is kept for the next call.
     pub async fn begin(self: &Arc<Self>, patience: Duration) -> Status {
-        let start = || {
-            let this = self.clone();
-            let task = tokio::spawn(async move {
-                let status = this.get_code().await;
-                *this.beginning.lock() = None;
-                status
-            });
-            task.map(|done| done.unwrap_or_else(|_| Status::Failed(ABANDONED.into())))
-                .boxed()
-                .shared()
-        };
-        let beginning = self.beginning.lock().get_or_insert_with(start).clone();
-        let late = |_| Status::Failed("GitHub sent no code in time".into());
-        timeout(patience, beginning).await.unwrap_or_else(late)
+        let this = self.clone();
+        let beginning = (self.beginning.lock()).join(|| async move { this.get_code().await });
+        match timeout(patience, beginning).await {
+            Ok(status) => status.unwrap_or_else(|_| Status::Failed(ABANDONED.into())),
+            Err(_) => Status::Failed("GitHub sent no code in time".into()),
+        }
     }
 
     async fn get_code(&self) -> Status {

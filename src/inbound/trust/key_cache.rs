@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared};
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::inbound::Rejection;
 use crate::net::one_shot::OneShot;
+use crate::net::single_flight::{Flight, SingleFlight};
 use crate::oidc::{Key, Metadata, keys_of};
 
 /// Older keys are still used while newer ones are fetched.
@@ -28,7 +28,7 @@ pub struct KeySet {
 }
 
 type Source = Box<dyn Fn() -> BoxFuture<'static, Result<Vec<Key>>> + Send + Sync>;
-type Fetch = Shared<BoxFuture<'static, Option<Arc<KeySet>>>>;
+type Fetched = Option<Arc<KeySet>>;
 
 pub struct KeyCache {
     source: Source,
@@ -38,7 +38,7 @@ pub struct KeyCache {
 #[derive(Default)]
 struct State {
     keys: Option<Arc<KeySet>>,
-    fetch: Option<Fetch>,
+    fetch: SingleFlight<Fetched>,
     pause_ends: Option<Instant>,
     last_fetch_failed: bool,
 }
@@ -88,20 +88,14 @@ impl KeyCache {
             }
             self.fetch(&mut state)
         };
-        fetch.await.ok_or(unavailable)
+        fetch.await.ok().flatten().ok_or(unavailable)
     }
 
-    /// The fetch that all callers share. It goes on even if they all leave.
-    fn fetch(self: &Arc<Self>, state: &mut State) -> Fetch {
-        let not_before = state.pause_ends;
-        let start = || {
-            let task = tokio::spawn(self.clone().refresh(not_before));
-            task.map(|done| done.ok().flatten()).boxed().shared()
-        };
-        state.fetch.get_or_insert_with(start).clone()
+    fn fetch(self: &Arc<Self>, state: &mut State) -> Flight<Fetched> {
+        state.fetch.join(|| self.clone().refresh(state.pause_ends))
     }
 
-    async fn refresh(self: Arc<Self>, not_before: Option<Instant>) -> Option<Arc<KeySet>> {
+    async fn refresh(self: Arc<Self>, not_before: Option<Instant>) -> Fetched {
         if let Some(time) = not_before {
             tokio::time::sleep_until(time).await;
         }
@@ -109,12 +103,9 @@ impl KeyCache {
         let fetched = Instant::now();
         let keys = keys.map(|keys| Arc::new(KeySet { fetched, keys }));
         let mut state = self.state.lock();
-        *state = State {
-            keys: keys.clone().or(state.keys.take()),
-            fetch: None,
-            pause_ends: Some(fetched + PAUSE),
-            last_fetch_failed: keys.is_none(),
-        };
+        state.keys = keys.clone().or(state.keys.take());
+        state.pause_ends = Some(fetched + PAUSE);
+        state.last_fetch_failed = keys.is_none();
         keys
     }
 }

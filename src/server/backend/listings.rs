@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, Shared};
 use parking_lot::Mutex;
 
+use crate::net::single_flight::SingleFlight;
 use crate::rpc::{Fault, Object};
 use crate::upstream::Identity;
 
@@ -59,7 +59,7 @@ pub struct Listing {
     pub has_failed: bool,
     /// A fetch has ended, well or not.
     pub was_fetched: bool,
-    pub fetch: Option<Shared<BoxFuture<'static, Result<Listed, Fault>>>>,
+    pub fetch: SingleFlight<Result<Listed, Fault>>,
 }
 
 impl Listings {

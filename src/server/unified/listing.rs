@@ -77,14 +77,13 @@ async fn current(requester: &Requester, backend: &Arc<Backend>, kind: ListKind) 
                 .filter(|_| !is_first && !listing.has_failed);
             listing.last = listing.last.take().or(at_start.clone());
             let wait = stand_in.as_ref().map_or(STRAGGLER_WAIT, |_| REFRESH_WAIT);
-            let fetch = listing.fetch.get_or_insert_with(|| {
-                let task = tokio::spawn(refresh(requester.clone(), backend.clone(), kind, wait));
-                let lost = |_| Err(Fault::unavailable("the listing was abandoned"));
-                task.map(move |done| done.unwrap_or_else(lost))
-                    .boxed()
-                    .shared()
-            });
-            (stand_in, timeout(wait, fetch.clone()))
+            let fetch =
+                (listing.fetch).join(|| refresh(requester.clone(), backend.clone(), kind, wait));
+            let lost = |_| Err(Fault::unavailable("the listing was abandoned"));
+            (
+                stand_in,
+                timeout(wait, fetch.map(move |done| done.unwrap_or_else(lost))),
+            )
         });
     let slow = || Fault {
         is_passing: true,
@@ -129,7 +128,7 @@ fn refresh(
         let changed = backend
             .listings
             .edit(requester.identity(), kind, |listing| {
-                (listing.fetch, listing.was_fetched) = (None, true);
+                listing.was_fetched = true;
                 let is_new =
                     |items: &Listed| listing.has_failed || listing.last.as_ref() != Some(items);
                 let changed = fetched.as_ref().is_ok_and(is_new);
