@@ -10,6 +10,8 @@ pub mod oauth;
 
 pub mod inbound;
 
+mod guard;
+
 pub mod policy;
 
 pub mod shape;

@@ -10,3 +10,7 @@ pub mod net {
 pub mod github {
     pub use crate::oidc::{ClientAuth, Issued, TokenEndpoint, TokenError, Tokens, unix_time};
 }
+
+pub mod policy {
+    pub use crate::guard::{Guards, Offline};
+}

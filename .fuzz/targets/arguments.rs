@@ -3,7 +3,7 @@
 #![no_main]
 
 #[allow(dead_code, reason = "the guard uses the rest")]
-#[path = "../../src/policy/guard/arguments.rs"]
+#[path = "../../src/guard/arguments.rs"]
 mod arguments;
 
 use arguments::{Arguments, Qualifier};

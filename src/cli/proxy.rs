@@ -14,7 +14,7 @@ use crate::audit::console;
 use crate::config::{GuardSettings, load_policy};
 use crate::environment::{trimmed_variable, variable};
 use crate::github::{Api, Host};
-use crate::policy::api::Rules;
+use crate::guard::api::Rules;
 use crate::server::proxy::{self, Setup};
 
 const POLICY_VARIABLE: &str = "MCP_GATEWAY_GUARD_POLICY_JSON";

@@ -108,7 +108,7 @@ impl Breaker {
 }
 
 /// `None` unless a tool's `result` reports a rate limit.
-pub(super) fn pause_asked_by(result: &Json, default: Duration) -> Option<Duration> {
+pub(crate) fn pause_asked_by(result: &Json, default: Duration) -> Option<Duration> {
     may_be_error(result.text()).then_some(())?;
     let result = result.object()?;
     result.get("isError")?.is_true().then_some(())?;

@@ -1,11 +1,10 @@
 //! What a caller may ask of a server, and what it may see of the answer.
 
 mod breaker;
-mod guard;
 pub(crate) mod mounts;
 mod names;
 
+pub use crate::released::policy::*;
 pub use breaker::Breaker;
-pub(crate) use guard::api;
-pub use guard::{Guards, Offline};
+pub(crate) use breaker::pause_asked_by;
 pub use names::{Names, check_notification, check_unambiguous};

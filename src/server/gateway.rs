@@ -18,9 +18,9 @@ use super::unified;
 use crate::audit::Audit;
 use crate::config::{AllowList, Config};
 use crate::credentials::{ActionsOidc, OidcUnavailable};
+use crate::guard::Guards;
 use crate::inbound::{Hosts, Keys, TrustedIssuer, Verifiers};
 use crate::oauth::AuthServer;
-use crate::policy::Guards;
 
 pub struct Options {
     /// `publicUrl`, or else the listener as this machine reaches it. It has no trailing slash.

@@ -19,9 +19,9 @@ use super::links::{self, Links};
 use super::problem::{Problem, json_reply};
 use crate::audit::Audit;
 use crate::github::relay::{Relay, Relayed, buffered, whole};
+use crate::guard::api::{ApiGuard, Asked, Refusal, Route};
 use crate::inbound::Hosts;
 use crate::net::body::{self, BodyError};
-use crate::policy::api::{ApiGuard, Asked, Refusal, Route};
 use crate::server::http::Service;
 use crate::server::panics;
 

@@ -21,9 +21,9 @@ use crate::audit::{Audit, console};
 use crate::config::TracingSettings;
 use crate::github::Host;
 use crate::github::relay::Relay;
+use crate::guard::api::{ApiGuard, Rules};
 use crate::inbound::Hosts;
 use crate::net;
-use crate::policy::api::{ApiGuard, Rules};
 
 /// The containers in which gh-aw runs the proxy.
 const GH_AW_NAMES: [&str; 2] = ["awmg-proxy", "awmg-cli-proxy"];

@@ -5,7 +5,7 @@ use http::{Response, StatusCode};
 use serde_json::{Value, json};
 
 use crate::github::relay::{Relayed, whole};
-use crate::policy::api::Refusal;
+use crate::guard::api::Refusal;
 use crate::rpc::headers;
 use crate::secret::redact;
 

@@ -4,7 +4,7 @@
 use super::{Judge, Reason, Verdict, require};
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Author, Home, Item, Kind, Nature};
+use crate::guard::item::{Author, Home, Item, Kind, Nature};
 
 fn owner_of(repo: &Repo) -> &str {
     repo.owner_and_name().0

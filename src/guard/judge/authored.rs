@@ -3,8 +3,8 @@
 use super::{Judge, Kept, Loss, Reason, Verdict, require};
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Item, Kind, Nature};
-use crate::policy::guard::lookups::level_of_association;
+use crate::guard::item::{Item, Kind, Nature};
+use crate::guard::lookups::level_of_association;
 
 impl Judge<'_> {
     pub async fn pull(&self, repo: &Repo, number: u32) -> Verdict {

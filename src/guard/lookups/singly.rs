@@ -10,8 +10,8 @@ use super::Lookups;
 use super::question::{Answer, Handle, Question, Repository, level_of_role};
 use crate::github::quota::DEFAULT_PAUSE;
 use crate::github::{Api, Repo};
-use crate::policy::breaker::pause_asked_by;
-use crate::policy::guard::item::{Item, Kind, Nature, Reaction};
+use crate::guard::item::{Item, Kind, Nature, Reaction};
+use crate::policy::pause_asked_by;
 use crate::rpc::{Object, Request};
 
 const DISCUSSION: &str = "query($owner: String!, $name: String!, $number: Int!) { repository(owner: $owner, name: $name) { discussion(number: $number) { number url author { __typename login } authorAssociation labels(first: 100) { nodes { name } } } } }";

@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::Contract;
-use crate::policy::guard::item::Kind;
-use crate::policy::guard::judge::Loss;
+use crate::guard::item::Kind;
+use crate::guard::judge::Loss;
 
 /// What a branch, its commit and its workflow file choose.
 const OF_A_RUNS_CODE: [&str; 8] = [

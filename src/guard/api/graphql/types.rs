@@ -1,8 +1,8 @@
 //! What each type of GitHub's schema holds. One that is not named here has no rule.
 
 use super::query::MARK;
-use crate::policy::guard::item::Kind;
-use crate::policy::guard::rules::is_among;
+use crate::guard::item::Kind;
+use crate::guard::rules::is_among;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {

@@ -12,7 +12,7 @@ use apollo_parser::{Parser, SyntaxElement, SyntaxKind, SyntaxNode};
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 
-use crate::policy::guard::api::Refusal;
+use crate::guard::api::Refusal;
 
 /// Begins the name of all that we add to a query.
 pub const MARK: &str = "mcpGuard_";

@@ -1,13 +1,13 @@
 //! What each route of the REST API reads. Most are judged as the MCP server's tool that reads the same.
 
 use crate::config::Integrity::{Approved, Unapproved};
-use crate::policy::guard::item::Kind::*;
-use crate::policy::guard::rules::Audience::*;
-use crate::policy::guard::rules::Place::*;
-use crate::policy::guard::rules::Rule::{self, Read};
-use crate::policy::guard::rules::Shape::*;
-use crate::policy::guard::rules::Trust::*;
-use crate::policy::guard::rules::UNTRUSTED;
+use crate::guard::item::Kind::*;
+use crate::guard::rules::Audience::*;
+use crate::guard::rules::Place::*;
+use crate::guard::rules::Rule::{self, Read};
+use crate::guard::rules::Shape::*;
+use crate::guard::rules::Trust::*;
+use crate::guard::rules::UNTRUSTED;
 
 #[derive(Clone, Copy)]
 pub enum Judged {

@@ -22,12 +22,12 @@ use self::query::{Lineage, MARK, Query, Site};
 use self::survey::{Position, Survey};
 use super::{Origin, Refusal, Visit, failed};
 use crate::github::relay::{Relayed, buffered, whole};
-use crate::policy::guard::admission::Admission;
-use crate::policy::guard::arguments::Arguments;
-use crate::policy::guard::document::{Contract, Found};
-use crate::policy::guard::judge::{Fate, Reason, Target};
-use crate::policy::guard::rules::{Place, is_among};
-use crate::policy::guard::sieve::off_thread;
+use crate::guard::admission::Admission;
+use crate::guard::arguments::Arguments;
+use crate::guard::document::{Contract, Found};
+use crate::guard::judge::{Fate, Reason, Target};
+use crate::guard::rules::{Place, is_among};
+use crate::guard::sieve::off_thread;
 
 /// A type can first appear in the second reply. After the last, what lacks its fields has no rule.
 const MAX_SENDS: usize = 3;

@@ -9,7 +9,7 @@ use super::Lookups;
 use super::question::{Answer, Handle, Question, Repository, level_of_role};
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Item, Kind, Reaction};
+use crate::guard::item::{Item, Kind, Reaction};
 
 /// Room for a page of 100 items, their authors and their repositories. GitHub gives a query 10 s.
 const MAX_FIELDS_PER_QUERY: usize = 300;

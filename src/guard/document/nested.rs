@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::policy::guard::item::{Author, Home, Item, Kind, has_body, is_milestone};
-use crate::policy::guard::rules::is_among;
+use crate::guard::item::{Author, Home, Item, Kind, has_body, is_milestone};
+use crate::guard::rules::is_among;
 
 /// With one of these, a client could read or act past the guard.
 const CREDENTIALS: &str = "temp_clone_token temp_download_token";

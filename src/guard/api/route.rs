@@ -8,7 +8,7 @@ use url::form_urlencoded;
 use super::Refusal;
 use super::routes::{Judged, ROUTES};
 use crate::github::Repo;
-use crate::policy::guard::rules::{self, Rule};
+use crate::guard::rules::{self, Rule};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')

@@ -1,7 +1,7 @@
 //! Why something is withheld, and what the workflow's owner could change to allow it.
 
 use crate::config::Integrity;
-use crate::policy::guard::policy::Policy;
+use crate::guard::policy::Policy;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reason {

@@ -6,8 +6,8 @@ use serde_json::{Map, Value};
 
 use super::marks::{Apart, Ground, Marks};
 use super::query::{Lineage, Query};
-use crate::policy::guard::document::{Document, Found, Part, Parts, wrapper};
-use crate::policy::guard::item::Item;
+use crate::guard::document::{Document, Found, Part, Parts, wrapper};
+use crate::guard::item::Item;
 
 pub struct Survey {
     pub document: Document,

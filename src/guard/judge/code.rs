@@ -3,8 +3,8 @@
 use super::{Judge, Reason, Verdict};
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Home, Item};
-use crate::policy::guard::revision::Revision;
+use crate::guard::item::{Home, Item};
+use crate::guard::revision::Revision;
 
 /// Git takes this many hex digits for a commit, even if a branch has that name.
 const FULL_SHA_DIGITS: usize = 40;

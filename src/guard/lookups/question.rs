@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Item, Kind, Reaction};
+use crate::guard::item::{Item, Kind, Reaction};
 
 /// Labels change while a job runs; visibility and roles hardly do.
 const ITEM_LIFETIME: Duration = Duration::from_secs(60);

@@ -5,7 +5,7 @@ use futures_util::future::{join, join_all};
 use super::{Judge, Reason, Verdict, require};
 use crate::config::{Integrity, NameSet};
 use crate::github::Repo;
-use crate::policy::guard::item::{Item, Kind, Nature, Reaction};
+use crate::guard::item::{Item, Kind, Nature, Reaction};
 
 impl Judge<'_> {
     /// Revises the verdict that `item`'s author and labels gave. Lowering beats raising.

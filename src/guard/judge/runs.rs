@@ -4,7 +4,7 @@
 use super::{Judge, Kept, Loss, Reason, Verdict};
 use crate::config::Integrity;
 use crate::github::Repo;
-use crate::policy::guard::item::{Item, Kind, Run, Trigger};
+use crate::guard::item::{Item, Kind, Run, Trigger};
 
 /// What an id names.
 #[derive(Clone, Copy)]

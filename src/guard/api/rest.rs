@@ -7,14 +7,14 @@ use serde_json::Value;
 
 use super::{Origin, Refusal, Route, Visit, failed};
 use crate::github::relay::{Relayed, Verbatim, buffered, is_json, whole};
-use crate::policy::guard::admission::Admission;
-use crate::policy::guard::arguments::Arguments;
-use crate::policy::guard::document::{Contract, Document};
-use crate::policy::guard::item::Kind;
-use crate::policy::guard::judge::{Fate, Reason, Target};
-use crate::policy::guard::policy::Reach;
-use crate::policy::guard::rules::{Place, Rule, Shape};
-use crate::policy::guard::sieve::{any_stays, off_thread};
+use crate::guard::admission::Admission;
+use crate::guard::arguments::Arguments;
+use crate::guard::document::{Contract, Document};
+use crate::guard::item::Kind;
+use crate::guard::judge::{Fate, Reason, Target};
+use crate::guard::policy::Reach;
+use crate::guard::rules::{Place, Rule, Shape};
+use crate::guard::sieve::{any_stays, off_thread};
 
 const COUNT: &str = "total_count";
 

@@ -8,9 +8,9 @@ use super::types::{
     Role, role_of, unruled_field_of,
 };
 use crate::github::Repo;
-use crate::policy::guard::arguments::Arguments;
-use crate::policy::guard::item::{Author, Home, Item, Kind};
-use crate::policy::guard::rules::is_among;
+use crate::guard::arguments::Arguments;
+use crate::guard::item::{Author, Home, Item, Kind};
+use crate::guard::rules::is_among;
 
 /// What an object was reached from.
 #[derive(Clone, Default)]
