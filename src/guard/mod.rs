@@ -36,7 +36,7 @@ use self::lookups::{Cache, Informants, Lookups};
 pub use self::offline::Offline;
 use self::policy::Policy;
 use self::record::Recorder;
-use self::source::Source;
+use self::source::{Review, Source};
 use self::workflow::Workflow;
 use crate::audit::Audit;
 use crate::config::{
@@ -107,6 +107,21 @@ impl Guards {
         }
     }
 
+    /// Refuses `call`, or leaves in it what the policies let the server see. The answer must then
+    /// pass [`Ticket::after`].
+    pub(crate) async fn before<'call>(
+        &'call self,
+        server: &'call str,
+        agent: &'call AgentPolicy,
+        link: &'call Arc<Link>,
+        call: &mut Call,
+    ) -> Result<Ticket<'call>, Fault> {
+        match &self.0 {
+            None => Ok(Ticket(None)),
+            Some(active) => Box::pin(active.before(server, agent, link, call)).await,
+        }
+    }
+
     /// Sends `call` if the policies let it, and gives what its client may see of the answer.
     pub async fn call(
         &self,
@@ -115,14 +130,12 @@ impl Guards {
         link: &Arc<Link>,
         call: impl Into<Box<Call>>,
     ) -> Outcome {
-        let call = call.into();
-        match &self.0 {
-            None => link.call(call).await,
-            Some(active) => Box::pin(active.call(server, agent, link, *call)).await,
-        }
+        let mut call = call.into();
+        let ticket = self.before(server, agent, link, &mut call).await?;
+        ticket.after(link.call(call).await).await
     }
 
-    /// Whether [`Self::call`] would let the agent subscribe to a resource of `server`.
+    /// Whether the agent may subscribe to a resource of `server`.
     pub async fn may_subscribe(&self, server: &str, agent: &AgentPolicy, who: &Identity) -> bool {
         let Some(active) = &self.0 else {
             return true;
@@ -143,8 +156,33 @@ impl Guards {
     }
 }
 
+/// What is left to judge once a call has been answered.
+#[must_use]
+pub(crate) struct Ticket<'call>(Option<Box<(Source<'call>, Review)>>);
+
+impl Ticket<'_> {
+    /// What the call's client may see of its `outcome`.
+    pub async fn after(self, outcome: Outcome) -> Outcome {
+        let Some(pending) = self.0 else {
+            return outcome;
+        };
+        Box::pin(async move {
+            let (source, review) = *pending;
+            let outcome = source.review(review, outcome).await;
+            outcome.inspect_err(|fault| source.record_denial(fault))
+        })
+        .await
+    }
+}
+
 impl Active {
-    async fn call(&self, name: &str, agent: &AgentPolicy, link: &Arc<Link>, call: Call) -> Outcome {
+    async fn before<'call>(
+        &'call self,
+        name: &'call str,
+        agent: &'call AgentPolicy,
+        link: &'call Arc<Link>,
+        call: &mut Call,
+    ) -> Result<Ticket<'call>, Fault> {
         let server = self.servers.get(name);
         let server = server.ok_or_else(|| Fault::denied("the guards do not know this server"))?;
         let identity = call.client.identity.clone();
@@ -156,40 +194,37 @@ impl Active {
             &server.web,
             agent.enclave,
         );
-        let outcome = async {
-            let Some(allow_only) = server.policies.allow_only_for(name, agent) else {
-                if sink::carries_data(&call.request) {
-                    self.check_write(name, &server.policies, &identity).await?;
-                }
-                return link.call(call).await;
-            };
-            if !Source::has_say_in(&call.request) {
-                return link.call(call).await;
+        let Some(allow_only) = server.policies.allow_only_for(name, agent) else {
+            if sink::carries_data(&call.request) {
+                let checked = self.check_write(name, &server.policies, &identity).await;
+                checked
+                    .inspect_err(|fault| recorder.denial(fault, self.agents.secrecy(&identity)))?;
             }
-            let is_forced = self.workflow.narrows_policies().await;
-            let informants = Informants {
-                api: server.api.as_ref(),
-                server: Some(link),
-                workflow: self.workflow.known().filter(|_| server.api.is_some()),
-            };
-            let source = Source {
-                server: name,
-                identity: &identity,
-                link,
-                agents: &self.agents,
-                recorder: &recorder,
-                judge: Judge {
-                    policy: Policy::new(allow_only, &self.settings, is_forced),
-                    lookups: Lookups::new(&self.cache, (identity.clone(), name.into()), informants),
-                },
-            };
-            source.call(call).await
+            return Ok(Ticket(None));
         };
-        let outcome = outcome.await;
-        if let Err(fault) = &outcome {
-            recorder.denial(fault, self.agents.secrecy(&identity));
+        if !Source::has_say_in(&call.request) {
+            return Ok(Ticket(None));
         }
-        outcome
+        let is_forced = self.workflow.narrows_policies().await;
+        let informants = Informants {
+            api: server.api.as_ref(),
+            server: Some(link),
+            workflow: self.workflow.known().filter(|_| server.api.is_some()),
+        };
+        let source = Source {
+            server: name,
+            link,
+            agents: &self.agents,
+            recorder,
+            judge: Judge {
+                policy: Policy::new(allow_only, &self.settings, is_forced),
+                lookups: Lookups::new(&self.cache, (identity.clone(), name.into()), informants),
+            },
+            identity,
+        };
+        let review = source.prepare(&mut call.request).await;
+        let review = review.inspect_err(|fault| source.record_denial(fault))?;
+        Ok(Ticket(Some(Box::new((source, review)))))
     }
 
     async fn check_write(

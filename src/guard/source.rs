@@ -1,4 +1,5 @@
-//! A call to a guarded server: what can be judged from its arguments is, before it is sent.
+//! A call to a guarded server: what can be judged from its arguments is, before it is sent,
+//! and the rest when its answer has come.
 
 use std::sync::Arc;
 
@@ -16,19 +17,36 @@ use super::rules::{self, Place, Rule, Shape};
 use super::sieve::Sieve;
 use super::{errors, sink};
 use crate::config::Integrity;
-use crate::rpc::{Fault, FaultKind, Json, Outcome, Request};
-use crate::upstream::{Call, Identity, Link};
+use crate::rpc::{Fault, FaultKind, Json, Outcome, Request, Response};
+use crate::upstream::{Identity, Link};
 
 /// The prompts of GitHub's server, which are fixed text around their arguments.
 const FIXED_PROMPTS: [&str; 2] = ["AssignCodingAgent", "issue_to_fix_workflow"];
 
 pub struct Source<'call> {
     pub server: &'call str,
-    pub identity: &'call Identity,
+    pub identity: Identity,
     pub link: &'call Arc<Link>,
     pub agents: &'call Agents,
-    pub recorder: &'call Recorder<'call>,
+    pub recorder: Recorder<'call>,
     pub judge: Judge<'call>,
+}
+
+/// What an answer has to go through.
+pub enum Review {
+    /// The call was judged by its arguments.
+    Whole,
+    Resources,
+    Items(Items),
+}
+
+pub struct Items {
+    tool: String,
+    target: Target,
+    kind: Kind,
+    is_single: bool,
+    arguments: Arguments,
+    fields: Vec<String>,
 }
 
 impl Source<'_> {
@@ -36,61 +54,90 @@ impl Source<'_> {
         sink::carries_data(request) || request.method == "resources/list"
     }
 
-    pub async fn call(&self, call: Call) -> Outcome {
-        let request = &call.request;
+    /// Leaves only the judged members in `params`. Without `task`, the server answers at once.
+    pub async fn prepare(&self, request: &mut Request) -> Result<Review, Fault> {
         let target = request.target().unwrap_or_default().into_owned();
-        match &*request.method {
-            "tools/call" => self.tool(&target, call).await,
+        let (review, judged): (_, &[&str]) = match &*request.method {
+            "tools/call" => (self.tool(&target, request).await?, &["name", "arguments"]),
             "resources/read" => {
                 let file = FileUri::parse(&target);
                 let file = file.ok_or_else(|| refuse("only a `repo://` resource can be read"))?;
                 self.mark()?;
                 let verdict = self.file(&file).await;
                 verdict.map_err(|reason| self.judge.refusal(reason))?;
-                self.send(call, &["uri"]).await
+                (Review::Whole, &["uri"])
             }
-            "resources/list" => self.resources(call).await,
+            "resources/list" => return Ok(Review::Resources),
             "prompts/get" if FIXED_PROMPTS.contains(&&*target) => {
-                self.send(call, &["name", "arguments"]).await
+                (Review::Whole, &["name", "arguments"])
             }
             "prompts/get" | "completion/complete" if self.judge.policy.admits_anything() => {
                 self.mark()?;
-                self.send(call, &["name", "arguments", "ref", "argument", "context"])
-                    .await
+                (
+                    Review::Whole,
+                    &["name", "arguments", "ref", "argument", "context"],
+                )
             }
-            method => Err(refuse(format!("it has no rule for this `{method}`"))),
-        }
+            method => return Err(refuse(format!("it has no rule for this `{method}`"))),
+        };
+        request.keep_params(&[judged, &["_meta"]].concat());
+        Ok(review)
+    }
+
+    pub async fn review(&self, review: Review, outcome: Outcome) -> Outcome {
+        let items = match review {
+            Review::Whole => return complete(outcome?),
+            Review::Resources => return self.resources(outcome?).await,
+            Review::Items(items) => items,
+        };
+        let response = outcome.map_err(|fault| match fault.kind {
+            // It can hold a response's body, or the last words of a process.
+            FaultKind::Unavailable => Fault::unavailable(errors::digest(&fault.message)),
+            _ => fault,
+        })?;
+        self.judge.lookups.restart_clock();
+        let filter = Filter {
+            sieve: Sieve {
+                judge: &self.judge,
+                recorder: &self.recorder,
+                target: items.target,
+            },
+            kind: items.kind,
+            is_single: items.is_single,
+            arguments: &items.arguments,
+            fields: items.fields,
+        };
+        let definition = async {
+            self.link
+                .catalog()
+                .await
+                .ok()?
+                .definition(&items.tool)
+                .cloned()
+        };
+        filter.apply(complete(response)?, definition).await
+    }
+
+    pub fn record_denial(&self, fault: &Fault) {
+        (self.recorder).denial(fault, self.agents.secrecy(&self.identity));
     }
 
     /// Comes before any answer, so that a write cannot overtake it.
     fn mark(&self) -> Result<(), Fault> {
-        self.agents.mark(self.identity, self.judge.policy.secrecy())
+        self.agents
+            .mark(&self.identity, self.judge.policy.secrecy())
     }
 
-    /// Sends only the `judged` members of `params`. Without `task`, the server answers at once.
-    async fn send(&self, mut call: Call, judged: &[&str]) -> Outcome {
-        call.request.keep_params(&[judged, &["_meta"]].concat());
-        let response = self.link.call(call).await?;
-        let kind = response
-            .result()
-            .and_then(|result| result.get("resultType").cloned());
-        if kind.is_some_and(|kind| kind.string().as_deref() != Some("complete")) {
-            return Err(Fault::denied(
-                "a guarded server may not ask for input or answer with a task",
-            ));
-        }
-        Ok(response)
-    }
-
-    async fn tool(&self, name: &str, mut call: Call) -> Outcome {
+    async fn tool(&self, name: &str, request: &mut Request) -> Result<Review, Fault> {
         self.mark()?;
         let mut counted = [name, rules::base_name(name)].into_iter();
         if let Some((tool, limit)) =
             counted.find_map(|tool| Some((tool, self.judge.policy.call_limit(tool)?)))
         {
-            self.agents.count(self.identity, self.server, tool, limit)?;
+            self.agents
+                .count(&self.identity, self.server, tool, limit)?;
         }
-        let mut arguments = Arguments::read(call.request.params.get("arguments"))?;
+        let mut arguments = Arguments::read(request.params.get("arguments"))?;
         let (target, shape) = self.admit(name, &arguments).await?;
         let (kind, is_single) = match shape {
             Shape::One(kind) => (Some(kind), true),
@@ -100,40 +147,28 @@ impl Source<'_> {
         // A secret gist is the one item that fails under every policy.
         let can_fail = |kind: &Kind| *kind == Kind::Gist || !self.judge.policy.admits_anything();
         let Some(kind) = kind.filter(can_fail) else {
-            return self.send(call, &["name", "arguments"]).await;
+            return Ok(Review::Whole);
         };
         // In a project, `fields` names columns.
         let fields = match is_single || kind == Kind::ProjectItem {
             true => Vec::new(),
             false => arguments.take_fields()?,
         };
-        call.request.params.set("arguments", arguments.to_json());
-        let sent = self.send(call, &["name", "arguments"]).await;
-        let response = sent.map_err(|fault| match fault.kind {
-            // It can hold a response's body, or the last words of a process.
-            FaultKind::Unavailable => Fault::unavailable(errors::digest(&fault.message)),
-            _ => fault,
-        })?;
-        self.judge.lookups.restart_clock();
-        let filter = Filter {
-            sieve: Sieve {
-                judge: &self.judge,
-                recorder: self.recorder,
-                target,
-            },
+        request.params.set("arguments", arguments.to_json());
+        Ok(Review::Items(Items {
+            tool: name.into(),
+            target,
             kind,
             is_single,
-            arguments: &arguments,
+            arguments,
             fields,
-        };
-        let definition = async { self.link.catalog().await.ok()?.definition(name).cloned() };
-        filter.apply(response, definition).await
+        }))
     }
 
     async fn admit(&self, tool: &str, arguments: &Arguments) -> Result<(Target, Shape), Fault> {
         let admission = Admission {
             judge: &self.judge,
-            recorder: self.recorder,
+            recorder: &self.recorder,
             arguments,
         };
         let method = arguments.text("method")?;
@@ -198,7 +233,7 @@ impl Source<'_> {
             others.push(admitted.map_err(|reason| self.judge.refusal(reason))?);
         }
         let target = admission.place(place).await?;
-        let secrecy = self.agents.secrecy(self.identity).unwrap_or_default();
+        let secrecy = self.agents.secrecy(&self.identity).unwrap_or_default();
         for Target { repo, .. } in others.iter().chain([&target]) {
             let is_contained = match repo {
                 _ if secrecy.is_empty() => true,
@@ -226,8 +261,7 @@ impl Source<'_> {
     }
 
     /// Lists only what could be read.
-    async fn resources(&self, call: Call) -> Outcome {
-        let response = self.link.call(call).await?;
+    async fn resources(&self, response: Response) -> Outcome {
         let listed = response
             .result()
             .and_then(|result| result.get("resources")?.items());
@@ -245,6 +279,18 @@ impl Source<'_> {
         }
         Ok(response.edit_result(|result| result.set("resources", Json::list(readable))))
     }
+}
+
+fn complete(response: Response) -> Outcome {
+    let kind = response
+        .result()
+        .and_then(|result| result.get("resultType").cloned());
+    if kind.is_some_and(|kind| kind.string().as_deref() != Some("complete")) {
+        return Err(Fault::denied(
+            "a guarded server may not ask for input or answer with a task",
+        ));
+    }
+    Ok(response)
 }
 
 fn lists(list: &Value, name: &str) -> bool {

@@ -96,7 +96,11 @@ impl Requester {
             enclave::reduce(&mut call.request);
         }
         // Pinned, so that the breaker holds a pointer to its state and not a second copy.
-        let guarded = pin!(self.pipeline.guards.call(server, policy, link, call));
+        let guarded = pin!(async {
+            let guards = &self.pipeline.guards;
+            let ticket = guards.before(server, policy, link, &mut call).await?;
+            ticket.after(link.call(call).await).await
+        });
         let outcome = match subject.tool {
             Some(_) => self.breaker(backend).call(guarded).await,
             None => guarded.await,
