@@ -8,8 +8,11 @@ use tokio::sync::OnceCell;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::router::Registered;
-use super::wire::{Carrier, Outgoing, Wire, WireError};
+use super::http::{SsePosts, Streamable};
+use super::outgoing::{Outgoing, WireError};
+use super::router::{Registered, Router};
+use super::stdio::Outbox;
+use super::wire::Wire;
 use super::{Call, Deadline, Expired};
 use crate::rpc::protocol::Era;
 use crate::rpc::{Fault, Object, Response};
@@ -18,7 +21,9 @@ use crate::rpc::{Fault, Object, Response};
 const STABLE_AFTER: Duration = Duration::from_secs(10);
 
 pub(super) struct Connection {
+    pub router: Arc<Router>,
     pub wire: Arc<Wire>,
+    pub carrier: Carrier,
     /// The result of `initialize`. `None` for a server that speaks only 2026-07-28.
     pub greeting: Option<Object>,
     /// The result of `server/discover`, asked for when it first matters. `None` for an older server.
@@ -29,10 +34,18 @@ pub(super) struct Connection {
     ran_a_tool: AtomicBool,
 }
 
+pub(super) enum Carrier {
+    Streamable(Arc<Streamable>),
+    Sse(Arc<SsePosts>),
+    Stdio(Arc<Outbox>),
+}
+
 impl Connection {
-    pub fn new(wire: Arc<Wire>) -> Self {
+    pub fn new(router: &Arc<Router>, wire: Arc<Wire>, carrier: Carrier) -> Self {
         Self {
+            router: router.clone(),
             wire,
+            carrier,
             greeting: None,
             discovery: OnceCell::new(),
             retired: CancellationToken::new(),
@@ -43,6 +56,15 @@ impl Connection {
 
     pub fn is_broken(&self) -> bool {
         self.wire.broken.initialized()
+    }
+
+    /// Whether the server keeps something that would expire in silence.
+    pub fn has_session(&self) -> bool {
+        match &self.carrier {
+            Carrier::Streamable(streamable) => streamable.has_session(),
+            Carrier::Sse(_) => true,
+            Carrier::Stdio(_) => false,
+        }
     }
 
     pub fn was_stable(&self) -> bool {
@@ -67,7 +89,7 @@ impl Connection {
         era: Era,
         timeout: Option<Duration>,
     ) -> Result<Response, WireError> {
-        let router = &self.wire.router;
+        let router = &self.router;
         let deadline = timeout.map(|timeout| Deadline::new(Instant::now(), timeout, timeout));
         let Registered {
             number,
@@ -75,7 +97,7 @@ impl Connection {
             answered,
         } = router.register(call, deadline.as_ref().or(call.deadline.as_ref()), era);
         let mut in_flight = InFlight {
-            wire: &self.wire,
+            connection: self,
             number,
             cancel: self.cancels(call, era),
             is_over: false,
@@ -95,7 +117,7 @@ impl Connection {
             tokio::select! {
                 biased;
                 Ok(outcome) = answered => outcome.map_err(WireError::from),
-                outcome = self.wire.request(outgoing) => outcome,
+                outcome = self.request(outgoing) => outcome,
             }
         });
         let mut outcome = match &deadline {
@@ -121,9 +143,25 @@ impl Connection {
         outcome
     }
 
+    /// Where answers come on a shared stream the router gets this one, and the future ends only if
+    /// the wire breaks.
+    async fn request(&self, outgoing: Outgoing<'_>) -> Result<Response, WireError> {
+        let wire = &self.wire;
+        let frame = || wire.check_open().map(|()| outgoing.encode());
+        let _posted = match &self.carrier {
+            Carrier::Streamable(streamable) => return streamable.request(wire, outgoing).await,
+            Carrier::Sse(posts) => Box::pin(posts.send(frame()?)).await.map(|()| None)?,
+            Carrier::Stdio(outbox) => match outbox.post_request(frame()?) {
+                None => return Err(wire.stale().await),
+                posted => posted,
+            },
+        };
+        Err(wire.broken.wait().await.clone().into())
+    }
+
     /// Whether giving up on `call` takes a notification. Over HTTP, 2026-07-28 just hangs up.
     fn cancels(&self, call: &Call, era: Era) -> bool {
-        let hangs_up = era == Era::Stateless && matches!(self.wire.carrier, Carrier::Streamable(_));
+        let hangs_up = era == Era::Stateless && matches!(self.carrier, Carrier::Streamable(_));
         !hangs_up && !matches!(&*call.request.method, "initialize" | "server/discover")
     }
 }
@@ -134,8 +172,8 @@ impl Drop for Connection {
     }
 }
 
-struct InFlight<'wire> {
-    wire: &'wire Arc<Wire>,
+struct InFlight<'connection> {
+    connection: &'connection Connection,
     number: u64,
     cancel: bool,
     is_over: bool,
@@ -143,11 +181,11 @@ struct InFlight<'wire> {
 
 impl Drop for InFlight<'_> {
     fn drop(&mut self) {
-        let router = &self.wire.router;
+        let Connection { router, wire, .. } = self.connection;
         if self.is_over {
             router.forget(self.number);
-        } else if router.abandon(self.number) && self.cancel && !self.wire.broken.initialized() {
-            self.wire.abandon(self.number);
+        } else if router.abandon(self.number) && self.cancel && !wire.broken.initialized() {
+            wire.abandon(self.number);
         }
     }
 }

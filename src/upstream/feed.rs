@@ -9,8 +9,8 @@ use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::backoff::BACKOFF;
-use super::connection::Connection;
-use super::wire::{Carrier, WireError};
+use super::connection::{Carrier, Connection};
+use super::outgoing::WireError;
 use super::{Call, Client, Link, bridge};
 use crate::rpc::protocol::{Era, LIST_CHANGES, meta};
 use crate::rpc::{Event, Exchange, Json, Object, Request, Step};
@@ -125,7 +125,7 @@ async fn feed(link: Weak<Link>, opened: watch::Sender<bool>) {
 async fn hear(connection: &Arc<Connection>, gateway: Arc<Client>, opened: &watch::Sender<bool>) {
     let wire = &connection.wire;
     let has_opened = || _ = opened.send_replace(true);
-    let is_offered = match (&wire.carrier, &connection.greeting) {
+    let is_offered = match (&connection.carrier, &connection.greeting) {
         (_, None) => is_offered(subscribe(connection.clone(), gateway, has_opened).await),
         (Carrier::Streamable(streamable), _) => {
             is_offered(streamable.listen(wire, has_opened).await)
@@ -149,7 +149,7 @@ async fn subscribe(
     gateway: Arc<Client>,
     has_opened: impl Fn(),
 ) -> Result<(), WireError> {
-    let router = connection.wire.router.clone();
+    let router = connection.router.clone();
     let mut filter = Object::new();
     for (_, flag, _) in LIST_CHANGES {
         filter.set(flag, Json::literal("true"));

@@ -11,11 +11,12 @@ use std::time::Duration;
 use ::http::StatusCode;
 
 use super::backoff::pause_after;
-use super::connection::Connection;
+use super::connection::{Carrier, Connection};
 use super::http::{Cookies, HttpClient, HttpSender, SsePosts, Streamable};
+use super::outgoing::WireError;
 use super::router::Router;
 use super::state::{Dialect, Reach};
-use super::wire::{Carrier, Wire, WireError};
+use super::wire::Wire;
 use super::{Call, Client, stdio};
 use crate::rpc::protocol::{self, Era, HANDSHAKE_VERSIONS, STATELESS_VERSION, meta};
 use crate::rpc::{Fault, FaultKind, Json, Message, Notification, Object, Request, Response, code};
@@ -59,7 +60,8 @@ impl Greeter {
                 let variable = self.router.credential.as_ref().and_then(|it| it.variable());
                 (config.env).extend(variable.map(|(name, value)| (name.to_owned(), value)));
                 let process = stdio::spawn(&config, &self.router, &self.gateway.identity)?;
-                let greeted = self.greet(Connection::new(process.wire.clone()));
+                let greeted =
+                    self.greet(process.wire.clone(), Carrier::Stdio(process.outbox.clone()));
                 let greeted = tokio::time::timeout(timeout, greeted).await;
                 greeted
                     .map_err(|_| Fault::new(FaultKind::Timeout, process.with_stderr(late())))??
@@ -112,20 +114,15 @@ impl Greeter {
     async fn open_http(&self, sender: &HttpSender) -> Result<(Connection, Dialect), WireError> {
         let known = self.router.upstream.dialect.get();
         let over_sse = async || {
-            let wire = SsePosts::open(sender.clone(), self.router.clone()).await?;
-            let (connection, _) = self.greet(Connection::new(wire)).await?;
+            let (wire, posts) = SsePosts::open(sender.clone(), self.router.clone()).await?;
+            let (connection, _) = self.greet(wire, Carrier::Sse(posts)).await?;
             Ok((connection, Dialect::HandshakeOverSse))
         };
         if known == Some(&Dialect::HandshakeOverSse) {
             return over_sse().await;
         }
-        match self
-            .greet(Connection::new(Streamable::open(
-                sender.clone(),
-                self.router.clone(),
-            )))
-            .await
-        {
+        let (wire, streamable) = Streamable::open(sender.clone(), self.router.clone());
+        match self.greet(wire, Carrier::Streamable(streamable)).await {
             Err(WireError::Refused(status, fault)) if known.is_none() && may_be_dialect(status) => {
                 // The first refusal says more about a server that speaks neither transport.
                 over_sse().await.map_err(|error| match Fault::from(error) {
@@ -140,7 +137,12 @@ impl Greeter {
         }
     }
 
-    async fn greet(&self, mut connection: Connection) -> Result<(Connection, Dialect), WireError> {
+    async fn greet(
+        &self,
+        wire: Arc<Wire>,
+        carrier: Carrier,
+    ) -> Result<(Connection, Dialect), WireError> {
+        let mut connection = Connection::new(&self.router, wire, carrier);
         let known = self.router.upstream.dialect.get().copied();
         let initialize = Request::new("initialize", self.hello.clone());
         let (status, mut refusal) = match self
@@ -190,7 +192,7 @@ impl Greeter {
     ) -> Result<(Connection, Dialect), WireError> {
         let wire = &connection.wire;
         if let (Carrier::Streamable(streamable), Some(version)) =
-            (&wire.carrier, greeting.string("protocolVersion"))
+            (&connection.carrier, greeting.string("protocolVersion"))
         {
             streamable.agree_on(&version);
         }
@@ -231,7 +233,7 @@ impl Greeter {
         let tool_timeout = self.router.upstream.tool_timeout;
         // After a greeting, a call waits for this, and needs time of its own.
         let at_most = connection.greeting.as_ref().map(|_| tool_timeout / 2);
-        let timeout = match connection.wire.carrier {
+        let timeout = match connection.carrier {
             Carrier::Sse(_) => return Ok(None),
             Carrier::Stdio(_) if exits_on_probe.load(Ordering::Relaxed) => return Ok(None),
             Carrier::Stdio(_) => PROBE_TIMEOUT.min(at_most.unwrap_or(PROBE_TIMEOUT)),

@@ -11,9 +11,9 @@ use super::bridge::{self, Parked};
 use super::connection::Connection;
 use super::feed::{Feed, OPENING_WAIT};
 use super::greeting::Greeter;
+use super::outgoing::WireError;
 use super::router::Router;
 use super::state::UpstreamState;
-use super::wire::WireError;
 use super::{Call, Catalog, Client, Identity, later_page};
 use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::protocol::{Era, LIST_CHANGES, LogLevel};
@@ -219,7 +219,7 @@ impl Link {
                 upstream.mark_running();
                 if let Some(interval) = upstream
                     .keepalive_interval
-                    .filter(|_| connection.wire.has_session())
+                    .filter(|_| connection.has_session())
                 {
                     tokio::spawn(keep_alive(
                         Arc::downgrade(&self),

@@ -16,6 +16,7 @@ mod greeting;
 mod http;
 mod later_page;
 mod link;
+mod outgoing;
 mod pull;
 mod router;
 mod state;

@@ -1,16 +1,14 @@
-//! A transport that is open: it carries messages and knows nothing of what they mean.
+//! What every open transport has: an end, and a way for the messages that get no answer.
 
 use std::sync::Arc;
 
-use ::http::{HeaderMap, StatusCode};
+use futures_util::future::BoxFuture;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce};
 use tokio_util::sync::CancellationToken;
 
-use super::http::{SsePosts, Streamable};
-use super::router::Router;
-use super::stdio::Outbox;
-use crate::rpc::protocol::Era;
-use crate::rpc::{Fault, Frame, Message, Notification, Object, Request, Response};
+use super::outgoing::WireError;
+use super::state::UpstreamState;
+use crate::rpc::{Fault, Frame, Message, Notification, Object};
 
 /// For the notifications and responses that a server has yet to take.
 const ROOM_BYTES: u32 = 16 << 20;
@@ -18,8 +16,8 @@ const ROOM_BYTES: u32 = 16 << 20;
 const BYTES_PER_MESSAGE: usize = 4096;
 
 pub(super) struct Wire {
-    pub carrier: Carrier,
-    pub router: Arc<Router>,
+    outlet: Arc<dyn Outlet>,
+    upstream: Arc<UpstreamState>,
     /// Why nothing more can be sent.
     pub broken: SetOnce<Fault>,
     /// Tells the wire's tasks that it is no longer wanted.
@@ -27,88 +25,39 @@ pub(super) struct Wire {
     room: Arc<Semaphore>,
 }
 
-pub(super) enum Carrier {
-    Streamable(Streamable),
-    Sse(SsePosts),
-    Stdio(Arc<Outbox>),
-}
+/// A transport, as its wire uses it.
+pub(super) trait Outlet: Send + Sync {
+    /// Keeps `room` until the server has taken the message.
+    fn post<'both>(
+        &'both self,
+        wire: &'both Wire,
+        frame: Frame,
+        room: OwnedSemaphorePermit,
+    ) -> BoxFuture<'both, Result<(), WireError>>;
 
-#[derive(Debug)]
-pub(super) enum WireError {
-    /// The session or process is gone and did not run the request; a new one may.
-    Stale(Fault),
-    /// No connection could be made.
-    Unreachable(Fault),
-    /// An HTTP error status without a JSON-RPC error.
-    Refused(StatusCode, Fault),
-    /// The request may have run.
-    Failed(Fault),
-}
-
-impl From<Fault> for WireError {
-    fn from(fault: Fault) -> Self {
-        Self::Failed(fault)
-    }
-}
-
-impl From<WireError> for Fault {
-    fn from(error: WireError) -> Self {
-        match error {
-            WireError::Stale(fault)
-            | WireError::Unreachable(fault)
-            | WireError::Refused(_, fault)
-            | WireError::Failed(fault) => fault,
-        }
-    }
-}
-
-/// A request, and the number that stands for its id.
-pub(super) struct Outgoing<'call> {
-    pub number: u64,
-    pub request: &'call Request,
-    pub era: Era,
-    pub mirrored: &'call HeaderMap,
-    /// The gateway's own greeting or list, to which an error with a passing status is no answer.
-    pub is_opening: bool,
-}
-
-impl Outgoing<'_> {
-    pub fn encode(&self) -> Frame {
-        self.request.encode_as(self.number)
+    fn is_streamable(&self) -> bool {
+        false
     }
 }
 
 impl Wire {
-    pub fn new(carrier: Carrier, router: Arc<Router>, released: CancellationToken) -> Arc<Self> {
+    pub fn new(outlet: Arc<dyn Outlet>, upstream: &Arc<UpstreamState>) -> Arc<Self> {
         Arc::new(Self {
-            carrier,
-            router,
+            outlet,
+            upstream: upstream.clone(),
             broken: SetOnce::new(),
-            released,
+            released: upstream.closing.child_token(),
             room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
         })
     }
 
-    /// Whether the server keeps something that would expire in silence.
-    pub fn has_session(&self) -> bool {
-        match &self.carrier {
-            Carrier::Streamable(streamable) => streamable.has_session(),
-            Carrier::Sse(_) => true,
-            Carrier::Stdio(_) => false,
-        }
+    /// Whether it is Streamable HTTP, where each call has a stream of its own.
+    pub fn is_streamable(&self) -> bool {
+        self.outlet.is_streamable()
     }
 
     pub fn fail(&self, reason: Fault) {
         let _ = self.broken.set(reason);
-    }
-
-    /// Waits until the wire is no longer wanted. At shutdown, calls still in progress are told why.
-    pub async fn until_released(&self) {
-        self.released.cancelled().await;
-        if self.router.upstream.closing.is_cancelled() {
-            let reason = "the gateway is shutting down, and the call did not finish in time";
-            self.router.fail_all(&Fault::unavailable(reason));
-        }
     }
 
     /// Tells the server that nobody waits for that call any more.
@@ -118,21 +67,6 @@ impl Wire {
             .with("reason", "the call timed out, or its client left");
         let cancellation = Notification::new("notifications/cancelled", params);
         self.send_later(Message::Notification(cancellation));
-    }
-
-    /// Sends a request. Where answers come on a shared stream the router gets this one, and the
-    /// future ends only if the wire breaks.
-    pub async fn request(self: &Arc<Self>, outgoing: Outgoing<'_>) -> Result<Response, WireError> {
-        let frame = || self.check_open().map(|()| outgoing.encode());
-        let _posted = match &self.carrier {
-            Carrier::Streamable(streamable) => return streamable.request(self, outgoing).await,
-            Carrier::Sse(posts) => Box::pin(posts.post(frame()?)).await.map(|()| None)?,
-            Carrier::Stdio(outbox) => match outbox.post_request(frame()?) {
-                None => return Err(self.stale().await),
-                posted => posted,
-            },
-        };
-        Err(self.broken.wait().await.clone().into())
     }
 
     /// Sends a notification or a response.
@@ -158,7 +92,7 @@ impl Wire {
     }
 
     async fn log_failure(&self, sending: impl Future<Output = Result<(), WireError>>) {
-        let upstream = &self.router.upstream;
+        let upstream = &self.upstream;
         match tokio::time::timeout(upstream.tool_timeout, sending).await {
             Ok(Ok(())) => {}
             // A server may still ask for something while it is being stopped.
@@ -170,24 +104,17 @@ impl Wire {
 
     async fn write(&self, frame: Frame, room: OwnedSemaphorePermit) -> Result<(), WireError> {
         self.check_open()?;
-        match &self.carrier {
-            Carrier::Streamable(streamable) => Box::pin(streamable.post(frame)).await,
-            Carrier::Sse(posts) => Box::pin(posts.post(frame)).await,
-            Carrier::Stdio(outbox) => match outbox.post(frame, room) {
-                Some(()) => Ok(()),
-                None => Err(self.stale().await),
-            },
-        }
+        self.outlet.post(self, frame, room).await
     }
 
-    fn check_open(&self) -> Result<(), WireError> {
+    pub fn check_open(&self) -> Result<(), WireError> {
         self.broken
             .get()
             .map_or(Ok(()), |reason| Err(WireError::Stale(reason.clone())))
     }
 
     /// Waits to learn why the wire has broken.
-    async fn stale(&self) -> WireError {
+    pub async fn stale(&self) -> WireError {
         WireError::Stale(self.broken.wait().await.clone())
     }
 }

@@ -12,7 +12,6 @@ pub use listen::{Watched, listen, requested_uris};
 pub(super) use to_handshake::Parked;
 pub(super) use to_stateless::add_request_meta;
 
-use super::wire::Carrier;
 use super::{Call, Client, Link};
 use crate::rpc::protocol::{self, Era, meta};
 use crate::rpc::{Fault, Message, Notification, Outcome, Request};
@@ -101,7 +100,7 @@ pub(super) async fn notify(link: &Link, client: &Arc<Client>, mut notification: 
         _ => {}
     }
     // Over HTTP, 2026-07-28 has no notifications from clients: a cancelled call just hangs up.
-    if connection.greeting.is_some() || !matches!(wire.carrier, Carrier::Streamable(_)) {
+    if connection.greeting.is_some() || !wire.is_streamable() {
         wire.send_or_log(Message::Notification(notification)).await;
     }
 }

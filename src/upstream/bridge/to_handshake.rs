@@ -16,7 +16,6 @@ use crate::rpc::{
 };
 use crate::secret::random_hex;
 use crate::upstream::connection::Connection;
-use crate::upstream::wire::Carrier;
 use crate::upstream::{Call, Deadline, Link};
 
 const MAX_PARKED_CALLS: usize = 256;
@@ -152,9 +151,7 @@ async fn run(link: &Arc<Link>, connection: &Connection, call: Call) -> Outcome {
 }
 
 async fn start(link: &Arc<Link>, connection: &Connection, mut call: Call) -> CallInProgress {
-    if matches!(connection.wire.carrier, Carrier::Streamable(_))
-        && protocol::takes_input(&call.request.method)
-    {
+    if connection.wire.is_streamable() && protocol::takes_input(&call.request.method) {
         link.feed.keep(link).await;
     }
     let audience = &link.router.audience;

@@ -13,6 +13,7 @@ use crate::net::body::next_chunk;
 use crate::net::pool::PooledResponse;
 use crate::rpc::Fault;
 use crate::rpc::lines::{Line, Lines};
+use crate::upstream::router::Router;
 use crate::upstream::wire::Wire;
 
 const DATA_PREFIX: &[u8] = b"data: ";
@@ -115,8 +116,7 @@ impl EventReader {
     }
 
     /// Routes every message of a stream that belongs to no one call.
-    pub async fn relay(&mut self, wire: &Arc<Wire>) {
-        let router = &wire.router;
+    pub async fn relay(&mut self, router: &Arc<Router>, wire: &Arc<Wire>) {
         while let Some(item) = self.next().await {
             let understood = match item {
                 Item::Message(bytes) => router.receive_bytes(wire, bytes).await,

@@ -9,6 +9,7 @@ use hyper::body::Incoming;
 
 use crate::net::body::{BodyError, next_chunk};
 use crate::rpc::Message;
+use crate::upstream::router::Router;
 use crate::upstream::wire::Wire;
 
 /// A longer line is taken for the answer, so that a large one is not parsed twice.
@@ -17,6 +18,7 @@ const MAX_NOTIFICATION_BYTES: usize = 64 * 1024;
 /// Relays the leading notifications to `call`'s client, and gives the rest of the body.
 pub(super) async fn read(
     body: &mut Incoming,
+    router: &Arc<Router>,
     wire: &Arc<Wire>,
     call: u64,
 ) -> Result<Bytes, BodyError> {
@@ -31,13 +33,13 @@ pub(super) async fn read(
             match Message::parse(Bytes::copy_from_slice(&unread[..end])) {
                 Ok(message @ Message::Notification(_)) => {
                     unread.advance(end + 1);
-                    wire.router.receive(wire, message, Some(call)).await;
+                    router.receive(wire, message, Some(call)).await;
                 }
                 _ => is_answer = true,
             }
         }
         is_answer |= unread.len() >= MAX_NOTIFICATION_BYTES;
-        if unread.len() > wire.router.upstream.max_message_bytes {
+        if unread.len() > router.upstream.max_message_bytes {
             return Err(BodyError::TooLarge(Vec::new()));
         }
     }

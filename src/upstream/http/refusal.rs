@@ -8,7 +8,7 @@ use http::header::WWW_AUTHENTICATE;
 use crate::net::pool::PooledResponse;
 use crate::net::{body, retry};
 use crate::rpc::{Fault, Json, Message, Object, Response};
-use crate::upstream::wire::WireError;
+use crate::upstream::outgoing::WireError;
 
 const MAX_ERROR_BODY: usize = 1 << 20;
 const MAX_QUOTED_CHARS: usize = 300;

@@ -15,7 +15,7 @@ use crate::net::dial::Dialer;
 use crate::net::pool::{Pool, PooledResponse, SendError};
 use crate::net::{body, printable};
 use crate::rpc::{Fault, Frame};
-use crate::upstream::wire::WireError;
+use crate::upstream::outgoing::WireError;
 
 const MAX_REDIRECTS: usize = 5;
 const DRAIN_WAIT: Duration = Duration::from_secs(1);

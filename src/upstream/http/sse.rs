@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use http::Method;
 use http::header::{ACCEPT, CONTENT_TYPE};
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::events::{EventReader, Item};
 use super::refusal::Refusal;
 use super::sender::{HttpSender, Target, is_event_stream};
 use crate::rpc::{Fault, Frame, headers};
+use crate::upstream::outgoing::WireError;
 use crate::upstream::router::Router;
-use crate::upstream::wire::{Carrier, Wire, WireError};
+use crate::upstream::wire::{Outlet, Wire};
 
 pub struct SsePosts {
     sender: HttpSender,
@@ -21,7 +24,7 @@ impl SsePosts {
     pub(in crate::upstream) async fn open(
         sender: HttpSender,
         router: Arc<Router>,
-    ) -> Result<Arc<Wire>, WireError> {
+    ) -> Result<(Arc<Wire>, Arc<Self>), WireError> {
         let stream = &sender.client.target;
         let accept = |all: &mut http::HeaderMap| _ = all.insert(ACCEPT, headers::EVENT_STREAM);
         let contents = || (sender.headers_with(accept), Frame::default());
@@ -36,24 +39,38 @@ impl SsePosts {
             );
         };
         let target = stream.follow(address.trim())?;
-        let released = router.upstream.closing.child_token();
-        let wire = Wire::new(Carrier::Sse(Self { sender, target }), router, released);
+        let posts = Arc::new(Self { sender, target });
+        let wire = Wire::new(posts.clone(), &router.upstream);
         let reader = wire.clone();
         tokio::spawn(async move {
             tokio::select! {
-                () = reader.until_released() => {}
-                () = events.relay(&reader) => {}
+                () = router.until_released(&reader) => {}
+                () = events.relay(&router, &reader) => {}
             }
             reader.fail(Fault::unavailable("its event stream ended"));
         });
-        Ok(wire)
+        Ok((wire, posts))
     }
 
-    pub(in crate::upstream) async fn post(&self, frame: Frame) -> Result<(), WireError> {
+    pub(in crate::upstream) async fn send(&self, frame: Frame) -> Result<(), WireError> {
         let json = |all: &mut http::HeaderMap| _ = all.insert(CONTENT_TYPE, headers::JSON);
         let contents = || (self.sender.headers_with(json), frame.clone());
         self.sender
             .post_unanswered(&self.target, contents, true)
             .await
+    }
+}
+
+impl Outlet for SsePosts {
+    fn post<'both>(
+        &'both self,
+        _: &'both Wire,
+        frame: Frame,
+        room: OwnedSemaphorePermit,
+    ) -> BoxFuture<'both, Result<(), WireError>> {
+        Box::pin(async {
+            let _room = room;
+            self.send(frame).await
+        })
     }
 }

@@ -3,10 +3,12 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use hyper::body::Body;
 use parking_lot::Mutex;
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::events::{EventReader, Item};
 use super::json_lines;
@@ -16,8 +18,9 @@ use crate::net::body::{self, BodyError};
 use crate::net::pool::PooledResponse;
 use crate::rpc::protocol::{Era, STATELESS_VERSION};
 use crate::rpc::{Fault, Frame, Json, Message, Response, headers};
+use crate::upstream::outgoing::{Outgoing, WireError};
 use crate::upstream::router::{Router, number_of};
-use crate::upstream::wire::{Carrier, Outgoing, Wire, WireError};
+use crate::upstream::wire::{Outlet, Wire};
 
 const ACCEPT_BOTH: HeaderValue = HeaderValue::from_static("application/json, text/event-stream");
 const DEFAULT_RETRY: Duration = Duration::from_millis(250);
@@ -26,6 +29,7 @@ const MAX_FRUITLESS_RESUMPTIONS: usize = 100;
 const GOODBYE_WAIT: Duration = Duration::from_secs(2);
 
 pub struct Streamable {
+    router: Arc<Router>,
     sender: HttpSender,
     session: OnceLock<HeaderValue>,
     version: OnceLock<HeaderValue>,
@@ -42,25 +46,25 @@ struct GetStream {
 }
 
 impl Streamable {
-    pub(in crate::upstream) fn open(sender: HttpSender, router: Arc<Router>) -> Arc<Wire> {
-        let released = router.upstream.closing.child_token();
-        let streamable = Self {
+    pub(in crate::upstream) fn open(
+        sender: HttpSender,
+        router: Arc<Router>,
+    ) -> (Arc<Wire>, Arc<Self>) {
+        let streamable = Arc::new(Self {
+            router: router.clone(),
             sender,
             session: OnceLock::new(),
             version: OnceLock::new(),
             settled_headers: OnceLock::new(),
             get_stream: Mutex::default(),
-        };
-        let wire = Wire::new(Carrier::Streamable(streamable), router, released);
-        let ending = wire.clone();
-        wire.router.upstream.cleanup.spawn(async move {
-            ending.until_released().await;
-            if let Carrier::Streamable(streamable) = &ending.carrier {
-                let _ =
-                    tokio::time::timeout(GOODBYE_WAIT, Box::pin(streamable.end_session())).await;
-            }
         });
-        wire
+        let wire = Wire::new(streamable.clone(), &router.upstream);
+        let (session, ending) = (streamable.clone(), wire.clone());
+        router.upstream.cleanup.spawn(async move {
+            session.router.until_released(&ending).await;
+            let _ = tokio::time::timeout(GOODBYE_WAIT, Box::pin(session.end_session())).await;
+        });
+        (wire, streamable)
     }
 
     pub fn agree_on(&self, version: &str) {
@@ -102,13 +106,6 @@ impl Streamable {
         }
     }
 
-    pub(in crate::upstream) async fn post(&self, frame: Frame) -> Result<(), WireError> {
-        let contents = || (self.post_headers(), frame.clone());
-        self.sender
-            .post_unanswered(&self.sender.client.target, contents, self.has_session())
-            .await
-    }
-
     pub(in crate::upstream) async fn request(
         &self,
         wire: &Arc<Wire>,
@@ -137,7 +134,7 @@ impl Streamable {
         {
             let _ = self.session.set(own_copy);
         }
-        let limit = wire.router.upstream.max_message_bytes;
+        let limit = self.router.upstream.max_message_bytes;
         if is_event_stream(&response) {
             return Ok(Box::pin(self.read_stream(
                 wire,
@@ -148,7 +145,13 @@ impl Streamable {
         }
         let read = if outgoing.era == Era::Stateless && response.body.size_hint().exact().is_none()
         {
-            Box::pin(json_lines::read(&mut response.body, wire, outgoing.number)).await
+            Box::pin(json_lines::read(
+                &mut response.body,
+                &self.router,
+                wire,
+                outgoing.number,
+            ))
+            .await
         } else {
             body::read(&mut response.body, limit).await
         };
@@ -213,7 +216,7 @@ impl Streamable {
         mut events: EventReader,
         outgoing: &Outgoing<'_>,
     ) -> Result<Response, Fault> {
-        let limit = wire.router.upstream.max_message_bytes;
+        let limit = self.router.upstream.max_message_bytes;
         let is_ours = |id: &Json| *id == Json::NULL || number_of(id) == Some(outgoing.number);
         let (mut last_id, mut retry, mut fruitless) = (None, DEFAULT_RETRY, 0);
         loop {
@@ -223,7 +226,7 @@ impl Streamable {
                     Item::TooLarge(_) => return Err(Fault::too_large("its message", limit)),
                     Item::Endpoint(_) => continue,
                     Item::Priming => {
-                        wire.router.offer_resumption(outgoing.number);
+                        self.router.offer_resumption(outgoing.number);
                         continue;
                     }
                 };
@@ -234,7 +237,7 @@ impl Streamable {
                             return Ok(answer);
                         }
                         message => {
-                            wire.router
+                            self.router
                                 .receive(wire, message, Some(outgoing.number))
                                 .await
                         }
@@ -291,7 +294,7 @@ impl Streamable {
         wire: &Arc<Wire>,
         has_opened: impl Fn(),
     ) -> Result<(), WireError> {
-        let limit = wire.router.upstream.max_message_bytes;
+        let limit = self.router.upstream.max_message_bytes;
         let last_id = self.get_stream.lock().last_id.take();
         let mut events = match Box::pin(self.open_stream(last_id.as_deref(), limit)).await {
             Err(WireError::Stale(fault)) if self.get_stream.lock().has_opened => {
@@ -307,10 +310,33 @@ impl Streamable {
         self.get_stream.lock().has_opened = true;
         has_opened();
         tokio::select! {
-            () = events.relay(wire) => self.get_stream.lock().last_id = events.last_id.take(),
+            () = events.relay(&self.router, wire) => self.get_stream.lock().last_id = events.last_id.take(),
             _ = wire.broken.wait() => {}
         }
         Ok(())
+    }
+}
+
+impl Outlet for Streamable {
+    fn post<'both>(
+        &'both self,
+        _: &'both Wire,
+        frame: Frame,
+        room: OwnedSemaphorePermit,
+    ) -> BoxFuture<'both, Result<(), WireError>> {
+        Box::pin(async move {
+            let _room = room;
+            let contents = || (self.post_headers(), frame.clone());
+            let target = &self.sender.client.target;
+            (self
+                .sender
+                .post_unanswered(target, contents, self.has_session()))
+            .await
+        })
+    }
+
+    fn is_streamable(&self) -> bool {
+        true
     }
 }
 

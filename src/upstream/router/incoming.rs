@@ -8,7 +8,7 @@ use super::{Cause, Pending, Recipient, Router, number_of};
 use crate::rpc::lines::outline;
 use crate::rpc::protocol::{Era, meta};
 use crate::rpc::{Event, Fault, Message, Notification, Undelivered, let_readers_catch_up};
-use crate::upstream::wire::{Carrier, Wire};
+use crate::upstream::wire::Wire;
 
 impl Router {
     /// Takes one message off a wire. `origin` is the call whose own stream it came on.
@@ -118,9 +118,7 @@ impl Router {
                 .recipient(number)
                 .map_or(Cause::Unknowable, Cause::Call),
             // Streamable HTTP tells: what comes on the GET stream belongs on the client's.
-            None if self.owner.is_some() && matches!(wire.carrier, Carrier::Streamable(_)) => {
-                Cause::NoCall
-            }
+            None if self.owner.is_some() && wire.is_streamable() => Cause::NoCall,
             None => self.cause(could),
         }
     }
@@ -159,7 +157,7 @@ impl Router {
             }
             _ if origin.is_none()
                 && let Some(owner) = &self.owner
-                && matches!(wire.carrier, Carrier::Streamable(_)) =>
+                && wire.is_streamable() =>
             {
                 // The stream is this client's alone.
                 let _ = owner.stream().send(notification).await;

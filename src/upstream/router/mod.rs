@@ -19,6 +19,7 @@ use super::audience::Audience;
 use super::catalog::CatalogCache;
 use super::deadline::Pause;
 use super::state::UpstreamState;
+use super::wire::Wire;
 use super::{Call, Client, Deadline};
 use crate::credentials::Credential;
 use crate::rpc::protocol::{Era, meta};
@@ -179,9 +180,14 @@ impl Router {
         }
     }
 
-    pub fn fail_all(&self, fault: &Fault) {
-        for (_, pending) in self.calls.lock().pending.drain() {
-            let _ = pending.answer.send(Err(fault.clone()));
+    /// Waits until `wire` is no longer wanted. At shutdown, calls still in progress are told why.
+    pub async fn until_released(&self, wire: &Wire) {
+        wire.released.cancelled().await;
+        if self.upstream.closing.is_cancelled() {
+            let reason = "the gateway is shutting down, and the call did not finish in time";
+            for (_, pending) in self.calls.lock().pending.drain() {
+                let _ = pending.answer.send(Err(Fault::unavailable(reason)));
+            }
         }
     }
 

@@ -6,11 +6,14 @@ use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
 
 use bytes::{Buf, Bytes};
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::io::AsyncWrite;
 use tokio::sync::OwnedSemaphorePermit;
 
 use crate::rpc::Frame;
+use crate::upstream::outgoing::WireError;
+use crate::upstream::wire::{Outlet, Wire};
 
 const MAX_SLICES_PER_WRITE: usize = 64;
 
@@ -36,6 +39,22 @@ struct Letter {
 /// A request in the outbox. Dropping it takes the request back.
 pub struct Posted<'outbox>(&'outbox Outbox, u64);
 
+impl Outlet for Outbox {
+    fn post<'both>(
+        &'both self,
+        wire: &'both Wire,
+        frame: Frame,
+        room: OwnedSemaphorePermit,
+    ) -> BoxFuture<'both, Result<(), WireError>> {
+        Box::pin(async {
+            match self.post_message(frame, room) {
+                Some(()) => Ok(()),
+                None => Err(wire.stale().await),
+            }
+        })
+    }
+}
+
 impl Outbox {
     /// `None` if the server has closed its stdin.
     pub fn post_request(&self, mut frame: Frame) -> Option<Posted<'_>> {
@@ -45,7 +64,7 @@ impl Outbox {
     }
 
     /// For a message that nobody will take back. It holds `room` until it is written.
-    pub fn post(&self, mut frame: Frame, room: OwnedSemaphorePermit) -> Option<()> {
+    fn post_message(&self, mut frame: Frame, room: OwnedSemaphorePermit) -> Option<()> {
         frame.push_str("\n");
         self.push([frame.detached()].into(), Some(room)).map(drop)
     }

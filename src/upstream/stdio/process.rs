@@ -20,7 +20,7 @@ use crate::rpc::lines::Line;
 use crate::upstream::Identity;
 use crate::upstream::container::Container;
 use crate::upstream::router::Router;
-use crate::upstream::wire::{Carrier, Wire};
+use crate::upstream::wire::Wire;
 
 const BUFFER_BYTES: usize = 64 * 1024;
 /// Together under the ten seconds that gh-aw waits for the gateway to exit.
@@ -32,6 +32,7 @@ const LAST_OUTPUT_WAIT: Duration = Duration::from_millis(500);
 /// A child that has yet to be greeted.
 pub(in crate::upstream) struct Starting {
     pub wire: Arc<Wire>,
+    pub outbox: Arc<Outbox>,
     stderr: Stderr,
     _env_file: Option<NamedTempFile>,
 }
@@ -70,11 +71,7 @@ pub(in crate::upstream) fn spawn(
 
     let upstream = &router.upstream;
     let outbox = Arc::<Outbox>::default();
-    let wire = Wire::new(
-        Carrier::Stdio(outbox.clone()),
-        router.clone(),
-        upstream.closing.child_token(),
-    );
+    let wire = Wire::new(outbox.clone(), upstream);
     let stderr = Stderr::new(upstream.name.clone(), upstream.enclaves.contains(identity));
     let group = child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?));
     let process = ServerProcess {
@@ -82,12 +79,14 @@ pub(in crate::upstream) fn spawn(
         group,
         container,
         identity: identity.clone(),
+        router: router.clone(),
         wire: wire.clone(),
         stderr: stderr.clone(),
     };
-    upstream.cleanup.spawn(process.own(outbox));
+    upstream.cleanup.spawn(process.own(outbox.clone()));
     Ok(Starting {
         wire,
+        outbox,
         stderr,
         _env_file: env_file,
     })
@@ -98,6 +97,7 @@ struct ServerProcess {
     group: Option<Pid>,
     container: Option<Container>,
     identity: Identity,
+    router: Arc<Router>,
     wire: Arc<Wire>,
     stderr: Stderr,
 }
@@ -118,12 +118,13 @@ impl ServerProcess {
         let logger = task(tokio::spawn(self.stderr.clone().read(stderr)));
         let mut reader = task(tokio::spawn(read(
             stdout,
+            self.router.clone(),
             self.wire.clone(),
             self.stderr.clone(),
         )));
         let was_released = tokio::select! {
             biased;
-            () = self.wire.until_released() => true,
+            () = self.router.until_released(&self.wire) => true,
             _ = self.child.wait() => false,
             _ = &mut reader => false,
         };
@@ -137,7 +138,7 @@ impl ServerProcess {
         let status = status.map_or_else(|error| error.to_string(), |status| status.to_string());
         let fault = Fault::unavailable(self.stderr.appended_to(format!("it exited ({status})")));
         if !was_released {
-            self.wire.router.upstream.note_exit(&self.identity, &fault);
+            self.router.upstream.note_exit(&self.identity, &fault);
         }
         self.wire.fail(fault);
         if let Some(container) = self.container.take() {
@@ -152,7 +153,7 @@ impl ServerProcess {
             if timeout(TERM_GRACE, self.child.wait()).await.is_err() {
                 log::warn!(
                     "server `{}` ignored SIGTERM and is killed",
-                    self.wire.router.upstream.name
+                    self.router.upstream.name
                 );
             }
         }
@@ -167,8 +168,7 @@ impl ServerProcess {
     }
 }
 
-async fn read(stdout: ChildStdout, wire: Arc<Wire>, stderr: Stderr) {
-    let router = &wire.router;
+async fn read(stdout: ChildStdout, router: Arc<Router>, wire: Arc<Wire>, stderr: Stderr) {
     let limit = router.upstream.max_message_bytes;
     let mut lines = LineReader::new(stdout, BUFFER_BYTES, limit);
     while let Some(line) = lines.next().await {
