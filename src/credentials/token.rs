@@ -55,8 +55,8 @@ impl Token {
         let kind = reply["token_type"].as_str();
         let is_bearer = kind.is_none_or(|kind| kind.eq_ignore_ascii_case("bearer"));
         ensure!(is_bearer, "its `token_type` is not Bearer");
-        let lifetime = match oidc::stated_lifetime(reply) {
-            Some(stated) => stated,
+        let lifetime = match oidc::expires_in(reply) {
+            Some(seconds) => Duration::from_secs(seconds as u64),
             None if jwt::payload(token).is_some_and(|claims| claims["exp"].is_number()) => {
                 lifetime_of_jwt(token)?
             }

@@ -165,9 +165,10 @@ impl OneShot {
                 "did not answer within {} s",
                 self.timeout.as_secs()
             )),
-            ureq::Error::BodyExceedsLimit(_) => {
-                Failure::lasting(format!("answered with more than {} bytes", self.max_bytes))
-            }
+            ureq::Error::BodyExceedsLimit(_) => Failure::lasting(format!(
+                "answered with more than {} bytes, which is the limit",
+                self.max_bytes
+            )),
             ureq::Error::Io(error) => Failure {
                 reason: format!("could not be reached: {error}"),
                 outlook: match means_nothing_listens(error.kind()) {

@@ -9,4 +9,4 @@ pub(crate) use discovery::{Metadata, at_path, is_same_issuer, named_url, path_of
 pub(crate) use jwks::{ALGORITHMS, Key, keys_of};
 pub(crate) use service::{Service, quote, text};
 pub use token_endpoint::{ClientAuth, Issued, TokenEndpoint, TokenError, Tokens, unix_time};
-pub(crate) use token_endpoint::{Declined, request_token, stated_lifetime};
+pub(crate) use token_endpoint::{Declined, expires_in, request_token};

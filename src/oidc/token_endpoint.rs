@@ -199,10 +199,9 @@ fn basic_credentials(client_id: &str, secret: &str) -> String {
 }
 
 /// A reply's `expires_in`, which some providers send as text.
-pub(crate) fn stated_lifetime(reply: &Value) -> Option<Duration> {
+pub(crate) fn expires_in(reply: &Value) -> Option<f64> {
     let stated = &reply["expires_in"];
-    let seconds = stated.as_f64().or_else(|| stated.as_str()?.parse().ok())?;
-    (seconds >= 0.0).then(|| Duration::from_secs(seconds as u64))
+    stated.as_f64().or_else(|| stated.as_str()?.parse().ok())
 }
 
 fn read(reply: &Value) -> Option<Issued> {
@@ -212,9 +211,10 @@ fn read(reply: &Value) -> Option<Issued> {
             && text.bytes().all(|byte| byte.is_ascii_graphic());
         fits.then(|| text.to_owned())
     };
-    let renew_at = stated_lifetime(reply).map(|life| {
-        let margin = RENEWAL_MARGIN.as_secs().min(life.as_secs() / 2);
-        (unix_time().as_secs()).saturating_add(life.as_secs() - margin)
+    let life = expires_in(reply).filter(|seconds| *seconds >= 0.0);
+    let renew_at = life.map(|seconds| seconds as u64).map(|life| {
+        let margin = RENEWAL_MARGIN.as_secs().min(life / 2);
+        unix_time().as_secs().saturating_add(life - margin)
     });
     Some(Issued {
         tokens: Tokens {

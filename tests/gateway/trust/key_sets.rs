@@ -45,7 +45,7 @@ async fn while_the_issuer_is_down_nobody_new_is_admitted() {
         (refusal.status, refusal.header("retry-after")),
         (503, Some("5"))
     );
-    gateway.wait_for_stderr("HTTP 502").await;
+    gateway.wait_for_stderr("answered 502").await;
     gateway.client("a").await.call("count", json!({})).await;
 
     issuer.publish(|published| published.status = StatusCode::OK);
@@ -62,17 +62,20 @@ async fn an_unsound_discovery_document_or_key_set_admits_nobody() {
     let cases: [(Edit, _); 5] = [
         (
             |it| it.discovery["issuer"] = "https://id.example.com".into(),
-            "names the issuer \"https://id.example.com\"",
+            "names another issuer (https://id.example.com)",
         ),
-        (|it| it.discovery["jwks_uri"] = Value::Null, "no `jwks_uri`"),
-        (|it| it.status = StatusCode::FOUND, "HTTP 302"),
+        (
+            |it| it.discovery["jwks_uri"] = Value::Null,
+            "`jwks_uri` that",
+        ),
+        (|it| it.status = StatusCode::FOUND, "answered 302"),
         (
             |it| it.keys = vec![it.keys[0].clone(); 101],
             "more than 100 keys",
         ),
         (
             |it| it.keys.push("x".repeat(512 << 10).into()),
-            "larger than 524288 bytes",
+            "more than 524288 bytes",
         ),
     ];
     for (edit, reason) in cases {
