@@ -83,7 +83,28 @@ pub(crate) fn is_public(address: IpAddr) -> bool {
 
 /// The proxy that the environment names for `url`, if any.
 pub(super) fn proxy_for(url: &Url) -> Option<Intercept> {
-    proxy_among(&Matcher::from_env(), url)
+    let named = |name: &str| {
+        let value = std::env::var(name).or_else(|_| std::env::var(name.to_lowercase()));
+        value.unwrap_or_default()
+    };
+    proxy_among(&proxies(named), url)
+}
+
+fn proxies(named: impl Fn(&str) -> String) -> Matcher {
+    Matcher::builder()
+        .all(named("ALL_PROXY"))
+        .http(named("HTTP_PROXY"))
+        .https(named("HTTPS_PROXY"))
+        // Go and Node.js take `*.example.com` too.
+        .no(named("NO_PROXY").replace("*.", "."))
+        .build()
+}
+
+pub(super) fn unsupported(proxy: &Intercept) -> anyhow::Error {
+    let scheme = proxy.uri().scheme_str().unwrap_or_default();
+    anyhow::anyhow!(
+        "a {scheme}:// proxy is not supported; use an http:// one, or add the host to NO_PROXY"
+    )
 }
 
 fn proxy_among(proxies: &Matcher, url: &Url) -> Option<Intercept> {
@@ -97,13 +118,17 @@ mod tests {
 
     #[test]
     fn no_proxy_and_this_machine_are_reached_directly() {
-        let proxies = Matcher::builder()
-            .all("http://proxy.invalid:3128")
-            .no(".corp.invalid")
-            .build();
+        let proxies = proxies(|name| match name {
+            "ALL_PROXY" => "http://proxy.invalid:3128".into(),
+            "NO_PROXY" => ".corp.invalid, bare.invalid,*.star.invalid".into(),
+            _ => String::new(),
+        });
         for (url, is_proxied) in [
             ("http://mcp.invalid/", true),
             ("http://mcp.corp.invalid:8080/", false),
+            ("https://mcp.bare.invalid/", false),
+            ("https://mcp.star.invalid/", false),
+            ("https://mcp.lodestar.invalid/", true),
             ("http://localhost/", false),
             ("http://[::1]/", false),
         ] {

@@ -78,12 +78,11 @@ impl Dialer {
             _ => None,
         };
         let proxy = super::destination::proxy_for(url);
-        if let Some(proxy) = &proxy {
-            let scheme = proxy.uri().scheme_str().unwrap_or_default();
-            ensure!(
-                scheme == "http",
-                "a {scheme}:// proxy is not supported; use an http:// one, or add the host to NO_PROXY"
-            );
+        if let Some(proxy) = proxy
+            .as_ref()
+            .filter(|it| it.uri().scheme_str() != Some("http"))
+        {
+            return Err(super::destination::unsupported(proxy));
         }
         let host_header = url[Position::BeforeHost..Position::AfterPort].parse()?;
         Ok(Self {

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use http::header::{AUTHORIZATION, LOCATION};
-use http::{Method, Request, Response, StatusCode, Uri};
+use http::{HeaderValue, Method, Request, Response, StatusCode, Uri};
 use rustls::pki_types::CertificateDer;
 use serde_json::Value;
 use tokio::sync::Semaphore;
@@ -14,6 +16,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::typestate::AgentScope;
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{DefaultConnector, NextTimeout};
+use ureq::{Proxy, ProxyProtocol};
 use url::Url;
 
 use super::retry::{Failure, Outlook, means_nothing_listens};
@@ -147,11 +150,10 @@ impl OneShot {
         let settings =
             settings_trusting(url, self.timeout, &roots.transpose()?.unwrap_or_default());
         let agent = match self.route {
-            Route::Usual => settings.build().into(),
-            Route::Direct => settings.proxy(None).build().into(),
+            Route::Usual => settings.proxy(proxy_for(url)?).build().into(),
+            Route::Direct => settings.build().into(),
             Route::PublicOnly => {
-                let direct = settings.proxy(None).build();
-                ureq::Agent::with_parts(direct, DefaultConnector::default(), PublicOnly)
+                ureq::Agent::with_parts(settings.build(), DefaultConnector::default(), PublicOnly)
             }
         };
         Ok(kept
@@ -224,7 +226,31 @@ pub fn agent(url: &Url, timeout: Duration) -> ureq::Agent {
 }
 
 pub fn settings(url: &Url, timeout: Duration) -> ConfigBuilder<AgentScope> {
-    settings_trusting(url, timeout, &[])
+    settings_trusting(url, timeout, &[]).proxy(proxy_for(url).unwrap_or_default())
+}
+
+/// `ureq` would read the variables by a rule of its own.
+fn proxy_for(url: &Url) -> anyhow::Result<Option<Proxy>> {
+    let Some(proxy) = destination::proxy_for(url) else {
+        return Ok(None);
+    };
+    let mut settings = Proxy::builder(match proxy.uri().scheme_str() {
+        Some("http") => ProxyProtocol::Http,
+        Some("https") => ProxyProtocol::Https,
+        _ => return Err(destination::unsupported(&proxy)),
+    });
+    settings = settings.host(proxy.uri().host().unwrap_or_default());
+    if let Some(port) = proxy.uri().port_u16() {
+        settings = settings.port(port);
+    }
+    let basic = proxy.basic_auth().map(HeaderValue::as_bytes);
+    let pair = basic.and_then(|it| STANDARD.decode(it.strip_prefix(b"Basic ")?).ok());
+    if let Some((user, password)) =
+        String::from_utf8_lossy(&pair.unwrap_or_default()).split_once(':')
+    {
+        settings = settings.username(user).password(password);
+    }
+    Ok(Some(settings.build()?))
 }
 
 fn settings_trusting(
@@ -236,10 +262,8 @@ fn settings_trusting(
         .timeout_global(Some(timeout))
         .http_status_as_error(false)
         .max_redirects(0)
+        .proxy(None)
         .user_agent(format!("mcp-gateway/{}", crate::VERSION));
-    if destination::is_this_machine(url) {
-        settings = settings.proxy(None);
-    }
     if url.scheme() == "https" {
         let system = tls::SYSTEM_ROOTS.iter().map(|it| Certificate::from_der(it));
         let extra = (extra_roots.iter()).map(|it| Certificate::from_der(it).to_owned());
