@@ -211,7 +211,5 @@ fn port(uri: &Uri) -> u16 {
 }
 
 async fn open(uri: &Uri) -> Result<TcpStream> {
-    let stream = TcpStream::connect((host(uri), port(uri))).await?;
-    stream.set_nodelay(true)?;
-    Ok(stream)
+    Ok(super::tcp::connect(host(uri), port(uri)).await?)
 }

@@ -11,6 +11,7 @@ pub(crate) mod one_shot;
 pub mod pool;
 pub(crate) mod retry;
 pub(crate) mod single_flight;
+pub(crate) mod tcp;
 pub mod tls;
 
 pub use crate::released::net::*;

@@ -45,7 +45,7 @@ pub fn means_nothing_listens(kind: ErrorKind) -> bool {
             | ErrorKind::ConnectionReset
             | ErrorKind::BrokenPipe
             | ErrorKind::UnexpectedEof
-            // The last address tried for `localhost` may be `::1`, on a host without IPv6.
+            // `localhost` may stand only for `::1`, on a host without IPv6.
             | ErrorKind::AddrNotAvailable
     )
 }
