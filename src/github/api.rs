@@ -12,6 +12,7 @@ use super::Host;
 use super::quota::{self, Quota};
 use crate::environment::trimmed_variable;
 use crate::net::one_shot::{Kept, OneShot, json_in};
+use crate::net::retry::Outlook;
 use crate::secret::{self, Secret};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -140,13 +141,21 @@ impl Api {
 
     /// A body that is not JSON reads as null.
     async fn exchange(&self, url: &Url, body: Option<String>) -> Result<Response<Value>> {
-        let mut request = http::Request::get(url.as_str())
-            .header("accept", "application/vnd.github+json")
-            .header("authorization", format!("Bearer {}", self.token.expose()));
-        if body.is_some() {
-            request = (request.method("POST")).header("content-type", "application/json");
-        }
-        let reply = self.call.send(request.body(body.unwrap_or_default())).await;
+        let send = || {
+            let mut request = http::Request::get(url.as_str())
+                .header("accept", "application/vnd.github+json")
+                .header("authorization", format!("Bearer {}", self.token.expose()));
+            if body.is_some() {
+                request = (request.method("POST")).header("content-type", "application/json");
+            }
+            self.call
+                .send(request.body(body.clone().unwrap_or_default()))
+        };
+        let reply = match send().await {
+            // GitHub may have closed a kept connection just then, and a look-up has no effect.
+            Err(failure) if failure.outlook == Outlook::Down => send().await,
+            reply => reply,
+        };
         let reply = reply.map_err(|failure| failure.by("GitHub"))?;
         let body = json_in(&reply);
         Ok(reply.map(|_| body))

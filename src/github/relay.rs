@@ -13,7 +13,7 @@ use hyper::body::SizeHint;
 
 use super::Host;
 use crate::net::dial::Dialer;
-use crate::net::pool::{Pool, PooledResponse, SendError};
+use crate::net::pool::{Pool, PooledResponse, Purpose, SendError};
 use crate::rpc::Frame;
 
 /// For a reply's head, and again for a body that is read whole.
@@ -89,7 +89,9 @@ impl Relay {
                 headers.insert(name, value.clone());
             }
         }
-        let sending = tokio::time::timeout(TIMEOUT, self.pool.send(request)).await;
+        // The proxy refuses every write, and every GraphQL mutation.
+        let sending =
+            tokio::time::timeout(TIMEOUT, self.pool.send_for(Purpose::Read, request)).await;
         let response = sending.with_context(late)?.map_err(|error| match error {
             SendError::Unreachable(error) => error,
             SendError::Interrupted(error) => error.into(),

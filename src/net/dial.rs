@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -53,6 +53,8 @@ pub struct Dialer {
     timeout: Duration,
     offers_http2: AtomicBool,
     server_chose_http2: AtomicBool,
+    /// What the server last allowed on one connection. It is 1 for HTTP/1.1, and until it is known.
+    streams: AtomicUsize,
 }
 
 /// HTTP/2 is offered again when it is dropped.
@@ -93,6 +95,7 @@ impl Dialer {
             timeout,
             offers_http2: AtomicBool::new(true),
             server_chose_http2: AtomicBool::new(false),
+            streams: AtomicUsize::new(1),
         })
     }
 
@@ -110,6 +113,19 @@ impl Dialer {
     /// Whether a new connection could be of the same protocol.
     pub(super) fn offers(&self, connection: &Dialed) -> bool {
         matches!(connection, Dialed::Http1(_)) || self.offers_http2.load(Ordering::Relaxed)
+    }
+
+    /// How many requests a new connection is expected to carry at once.
+    pub(super) fn expected_streams(&self) -> usize {
+        match self.offers_http2.load(Ordering::Relaxed) {
+            true => self.streams.load(Ordering::Relaxed),
+            false => 1,
+        }
+    }
+
+    /// For a connection on which the server has answered, and so has stated its limit.
+    pub(super) fn learn_from(&self, connection: &Http2) {
+        (self.streams).store(connection.streams().max(1), Ordering::Relaxed);
     }
 
     /// Completes a request whose URI is only a path.
@@ -158,10 +174,13 @@ impl Dialer {
             .await
             .context("TLS failed (for a private CA, set `caCertFile` or SSL_CERT_FILE)")?;
         if stream.get_ref().1.alpn_protocol() != Some(ALPN_HTTP2) {
+            self.streams.store(1, Ordering::Relaxed);
             return Ok(Dialed::Http1(Http1::over(stream).await?));
         }
         self.server_chose_http2.store(true, Ordering::Relaxed);
-        Ok(Dialed::Http2(Http2::over(Box::new(stream)).await?))
+        Ok(Dialed::Http2(
+            Http2::over(Box::new(stream), self.expected_streams()).await?,
+        ))
     }
 
     async fn tunnel(&self, proxy: &Intercept, stream: TcpStream) -> Result<impl Stream + use<>> {

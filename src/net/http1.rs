@@ -2,10 +2,11 @@
 
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Fuse, FusedFuture};
-use http::{Request, Response};
+use http::{HeaderMap, Request, Response};
 use hyper::body::Incoming;
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
@@ -19,13 +20,21 @@ use crate::turn::Turn;
 pub(super) struct Http1 {
     sender: SendRequest<Frame>,
     driver: Fuse<BoxFuture<'static, hyper::Result<()>>>,
+    has_answered: bool,
+    /// How long the server says that it leaves an idle connection open.
+    pub announced_patience: Option<Duration>,
 }
 
 impl Http1 {
     pub async fn over(stream: impl Stream) -> hyper::Result<Self> {
         let (sender, driver) = http1::handshake(TokioIo::new(stream)).await?;
         let driver = driver.boxed().fuse();
-        Ok(Self { sender, driver })
+        Ok(Self {
+            sender,
+            driver,
+            has_answered: false,
+            announced_patience: None,
+        })
     }
 
     /// Ends with the response's head. Its body arrives during [`Self::finish_response`].
@@ -42,10 +51,14 @@ impl Http1 {
                 .as_mut()
                 .poll(&mut Context::from_waker(Waker::noop()))
         });
-        answered.await.map_err(|mut error| Unanswered {
+        let response = answered.await.map_err(|mut error| Unanswered {
             unseen: error.take_message().map(Box::new),
             error: error.into_error(),
-        })
+        })?;
+        if !std::mem::replace(&mut self.has_answered, true) {
+            self.announced_patience = patience_in(response.headers());
+        }
+        Ok(response)
     }
 
     /// Ends when the response has been read, or the connection has closed.
@@ -74,4 +87,12 @@ impl Http1 {
         // A failure reaches the request or the body that it concerns.
         let _ = self.driver.poll_unpin(cx);
     }
+}
+
+/// As in `Keep-Alive: timeout=2, max=100`.
+fn patience_in(headers: &HeaderMap) -> Option<Duration> {
+    let parameters = headers.get("keep-alive")?.to_str().ok()?.split(',');
+    let mut pairs = parameters.filter_map(|each| each.split_once('='));
+    let (_, seconds) = pairs.find(|(name, _)| name.trim().eq_ignore_ascii_case("timeout"))?;
+    seconds.trim().parse().ok().map(Duration::from_secs)
 }

@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::FutureExt;
 use http::header::HOST;
@@ -19,6 +20,8 @@ use crate::rpc::Frame;
 
 /// Further requests get another connection, as do those past the server's own limit.
 const MAX_STREAMS: u32 = 32;
+/// Hypercorn runs the 1,001st request of a connection and then drops it unanswered.
+const MAX_REQUESTS: usize = 900;
 const STREAM_WINDOW_BYTES: u32 = 2 << 20;
 /// So that streams whose readers have stalled leave room for the others.
 const CONNECTION_WINDOW_BYTES: u32 = MAX_STREAMS * STREAM_WINDOW_BYTES;
@@ -31,6 +34,7 @@ type Dispatcher = Connection<TokioIo<Box<dyn Stream>>, Frame, Tasks>;
 pub(super) struct Http2 {
     sender: SendRequest<Frame>,
     dispatcher: Arc<Mutex<Dispatcher>>,
+    requests: AtomicUsize,
     _tasks: DropGuard,
 }
 
@@ -45,11 +49,12 @@ impl<Task: Future<Output: Send> + Send + 'static> Executor<Task> for Tasks {
 }
 
 impl Http2 {
-    pub async fn over(stream: Box<dyn Stream>) -> hyper::Result<Arc<Self>> {
+    /// `streams` are assumed until the server has said how many it allows.
+    pub async fn over(stream: Box<dyn Stream>, streams: usize) -> hyper::Result<Arc<Self>> {
         let tasks = Tasks::default();
         let _tasks = tasks.0.clone().drop_guard();
         let (sender, dispatcher) = Builder::new(tasks.clone())
-            .initial_max_send_streams(1)
+            .initial_max_send_streams(streams)
             .initial_stream_window_size(STREAM_WINDOW_BYTES)
             .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
             .max_header_list_size(MAX_HEADER_BYTES)
@@ -61,11 +66,13 @@ impl Http2 {
         Ok(Arc::new(Self {
             sender,
             dispatcher,
+            requests: AtomicUsize::new(0),
             _tasks,
         }))
     }
 
     pub async fn send(&self, request: Request<Frame>) -> Result<Response<Incoming>, Unanswered> {
+        self.requests.fetch_add(1, Ordering::Relaxed);
         let sent = self.sender.clone().try_send_request(addressed(&request));
         sent.await.map_err(|error| {
             let is_unseen = error.message().is_some() || was_turned_away(error.error());
@@ -78,8 +85,17 @@ impl Http2 {
 
     /// A request past the server's limit would wait behind streams that may never end.
     pub fn has_room(self: &Arc<Self>) -> bool {
+        Arc::strong_count(self) - 1 < self.streams() && self.requests() < MAX_REQUESTS
+    }
+
+    /// How many requests it carries at once.
+    pub fn streams(&self) -> usize {
         let allowed = self.dispatcher.lock().current_max_send_streams();
-        Arc::strong_count(self) - 1 < allowed.min(MAX_STREAMS as usize)
+        allowed.min(MAX_STREAMS as usize)
+    }
+
+    pub fn requests(&self) -> usize {
+        self.requests.load(Ordering::Relaxed)
     }
 
     pub fn has_closed(&self) -> bool {

@@ -22,8 +22,8 @@ const SPARE_LEAD: Duration = Duration::from_secs(1);
 const SHORTEST_SPARE_INTERVAL: Duration = Duration::from_secs(2);
 /// So that the dials of spares do not pile up.
 pub(super) const SPARE_DIAL_LIMIT: Duration = SHORTEST_SPARE_INTERVAL;
-/// After the last response.
-const SPARES_END_AFTER: Duration = Duration::from_secs(300);
+/// After the last answer that a client waited for. An agent that is still at work pauses for less.
+const SPARES_END_AFTER: Duration = Duration::from_secs(45);
 
 pub(super) struct Idle {
     /// Taken from the back. An HTTP/2 connection stays here while it is used.
@@ -46,9 +46,14 @@ struct Kept {
 impl Kept {
     fn is_fresh_at(&self, when: Instant, patience: Duration) -> bool {
         // Servers time the wait for a first request apart, so a spare says nothing about a used connection.
-        let limit = self
-            .spare_age
-            .map_or(USUAL_LIMIT, |_| limit_under(patience));
+        let limit = match (&self.connection, self.spare_age) {
+            (_, Some(_)) => limit_under(patience),
+            (Dialed::Http1(own), None) => (own.announced_patience)
+                .map_or(USUAL_LIMIT, |announced| {
+                    limit_under(announced.min(LONGEST_PATIENCE))
+                }),
+            (Dialed::Http2(_), None) => USUAL_LIMIT,
+        };
         when < self.since + limit
     }
 
@@ -97,10 +102,13 @@ impl Idle {
         Some(Dialed::Http2(shared.clone()))
     }
 
-    /// For a connection on which the server has just answered.
+    pub fn want_spares(&mut self, now: Instant) {
+        self.spares_until = Some(now + SPARES_END_AFTER);
+    }
+
+    /// For a connection that is new, or on which the server has just answered.
     pub fn keep(&mut self, connection: Dialed, now: Instant) {
         self.forget(&connection);
-        self.spares_until = Some(now + SPARES_END_AFTER);
         self.kept.push_back(Kept {
             connection,
             since: now,
@@ -165,7 +173,7 @@ impl Idle {
         });
     }
 
-    /// Until the server answers again.
+    /// Until they are wanted again.
     pub fn end_spares(&mut self) {
         (self.spares_until, self.witness) = (None, None);
     }
@@ -204,6 +212,7 @@ mod tests {
         let (mut idle, began) = (Idle::new(), Instant::now());
         let (used, _its_other_end) = connection().await;
         idle.keep(used, began);
+        idle.want_spares(began);
         let (mut silence, mut other_ends) = (Silence::default(), Vec::new());
         for elapsed in (1..=2400).map(|steps| steps * STEP) {
             let now = began + elapsed;
@@ -227,8 +236,8 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_spare_is_ready_for_five_minutes_and_never_near_its_close() {
-        for (closes_after, oldest, most_spares) in [(5, 4, 115), (10, 5, 85), (1000, 30, 17)] {
+    async fn a_spare_is_ready_until_the_agent_has_gone_quiet_and_never_near_its_close() {
+        for (closes_after, oldest, most_spares) in [(5, 4, 17), (10, 5, 14), (1000, 30, 9)] {
             let silence = silence_at_a_server_that_closes_after(closes_after).await;
             let is_excused = |time: &Duration| *time <= USUAL_PATIENCE || *time >= SPARES_END_AFTER;
             assert!(silence.cold.iter().all(is_excused), "{closes_after}");
@@ -241,8 +250,8 @@ mod tests {
     async fn a_server_that_closes_sooner_than_usual_is_believed_and_not_pestered() {
         let silence = silence_at_a_server_that_closes_after(3).await;
         assert!(silence.ages.iter().all(|age| age.as_secs() < 2));
-        assert!(!silence.ages.is_empty() && silence.spares <= 150);
-        assert!(silence_at_a_server_that_closes_after(0).await.spares <= 150);
+        assert!(!silence.ages.is_empty() && silence.spares <= 22);
+        assert!(silence_at_a_server_that_closes_after(0).await.spares <= 22);
     }
 
     #[tokio::test]
@@ -250,11 +259,24 @@ mod tests {
         let (mut idle, now) = (Idle::new(), Instant::now());
         idle.patience = LONGEST_PATIENCE;
         let (ours, _theirs) = tokio::io::duplex(1024);
-        let http2 = Dialed::Http2(Http2::over(Box::new(ours)).await.unwrap());
+        let http2 = Dialed::Http2(Http2::over(Box::new(ours), 1).await.unwrap());
         for used in [connection().await.0, http2] {
             idle.keep(used, now);
             assert!(idle.take(now + Duration::from_secs(4)).is_none());
             assert!(idle.take(now + Duration::from_millis(3999)).is_some());
+        }
+    }
+
+    #[tokio::test]
+    async fn a_used_connection_is_dropped_before_the_time_that_its_server_announced() {
+        for (announced, limit) in [(1, 500), (2, 1000), (5, 4000), (20, 10_000), (600, 30_000)] {
+            let (mut idle, now) = (Idle::new(), Instant::now());
+            let (ours, _theirs) = tokio::io::duplex(64);
+            let mut used = Http1::over(ours).await.unwrap();
+            used.announced_patience = Some(Duration::from_secs(announced));
+            idle.keep(Dialed::Http1(used), now);
+            assert!(idle.take(now + Duration::from_millis(limit)).is_none());
+            assert!(idle.take(now + Duration::from_millis(limit - 1)).is_some());
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Kept-alive connections to one origin.
 //!
 //! hyper-util's pool is not used because it cannot say whether a failed request was written, and
-//! only an unwritten one may be sent again.
+//! only an unwritten one, or one with no effect, may be sent again.
 
 use std::error::Error;
 use std::io::ErrorKind;
@@ -17,16 +17,38 @@ use super::dial::{Dialed, Dialer, Unanswered};
 use super::http2::Http2;
 use super::idle::{Idle, SPARE_DIAL_LIMIT};
 use super::retry::means_nothing_listens;
+use super::single_flight::SingleFlight;
 use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
+/// How many new connections may turn away the same request, each before it has served any other.
+const MAX_FRUITLESS_DIALS: u32 = 3;
 
 pub struct Pool(Arc<Connections>);
 
 struct Connections {
     dialer: Dialer,
     idle: Mutex<Idle>,
+    shared_dial: Mutex<SharedDial>,
     is_tended: AtomicBool,
+}
+
+/// The latest dial of a connection that is expected to speak HTTP/2.
+#[derive(Default)]
+struct SharedDial {
+    /// Gives `None` if the server chose HTTP/1.1 this time.
+    dial: SingleFlight<Result<Option<Arc<Http2>>, Arc<anyhow::Error>>>,
+    waiters: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// The request may have an effect, so it is sent again only if the server did nothing with it.
+    Act,
+    /// It has none, so it is sent once more if its connection breaks.
+    Read,
+    /// A read that is no sign of an agent at work, and so asks for no spare connections.
+    Upkeep,
 }
 
 #[derive(Debug)]
@@ -70,6 +92,7 @@ impl Pool {
         Self(Arc::new(Connections {
             dialer,
             idle: Mutex::new(Idle::new()),
+            shared_dial: Mutex::default(),
             is_tended: AtomicBool::new(false),
         }))
     }
@@ -86,28 +109,43 @@ impl Pool {
         Some(done)
     }
 
-    pub async fn send(
+    pub async fn send(&self, request: http::Request<Frame>) -> Result<PooledResponse, SendError> {
+        self.send_for(Purpose::Act, request).await
+    }
+
+    pub(crate) async fn send_for(
         &self,
+        purpose: Purpose,
         mut request: http::Request<Frame>,
     ) -> Result<PooledResponse, SendError> {
         let Connections { dialer, idle, .. } = &*self.0;
         dialer.address(&mut request);
+        let mut copy = (purpose != Purpose::Act).then(|| Box::new(request.clone()));
+        let (mut fruitless_dials, mut needs_new) = (0, false);
         loop {
-            let kept = idle.lock().take(Instant::now());
-            let kept = kept.filter(|connection| dialer.offers(connection));
-            let is_reused = kept.is_some();
+            let kept = (!needs_new).then(|| idle.lock().take(Instant::now()));
+            let kept = kept
+                .flatten()
+                .filter(|connection| dialer.offers(connection));
+            let is_dialed = kept.is_none();
             let mut connection = match kept {
                 Some(connection) => connection,
-                None => Box::pin(dialer.dial())
+                None => Box::pin(self.0.open())
                     .await
                     .map_err(SendError::Unreachable)?,
             };
-            let answered = match &mut connection {
-                Dialed::Http1(own) => own.send(request).await,
-                Dialed::Http2(shared) => Box::pin(shared.send(request)).await,
+            let (is_first, answered) = match &mut connection {
+                Dialed::Http1(own) => (is_dialed, own.send(request).await),
+                Dialed::Http2(shared) => {
+                    (shared.requests() == 0, Box::pin(shared.send(request)).await)
+                }
             };
             let Unanswered { unseen, error } = match answered {
                 Ok(response) => {
+                    // A plain connection is quick to open, and a simple server may serve only one at a time.
+                    if dialer.is_secure() && purpose != Purpose::Upkeep {
+                        idle.lock().want_spares(Instant::now());
+                    }
                     let (head, body) = response.into_parts();
                     let _lease = self.0.lend_until_read(connection);
                     return Ok(PooledResponse { head, body, _lease });
@@ -115,16 +153,60 @@ impl Pool {
                 Err(unanswered) => unanswered,
             };
             idle.lock().forget(&connection);
-            match unseen {
-                Some(unseen) if is_reused => request = *unseen,
+            fruitless_dials += u32::from(is_first);
+            request = *match unseen {
+                Some(unseen) if fruitless_dials < MAX_FRUITLESS_DIALS => unseen,
                 Some(_) => return Err(SendError::Unreachable(error.into())),
-                None => return Err(SendError::Interrupted(error)),
-            }
+                None => {
+                    let error = SendError::Interrupted(error);
+                    // The others that were kept may have ended in the same way.
+                    needs_new = true;
+                    copy.take().filter(|_| error.may_pass()).ok_or(error)?
+                }
+            };
         }
     }
 }
 
 impl Connections {
+    /// A new connection. Requests that need one at the same time share it, as far as it has room.
+    async fn open(self: &Arc<Self>) -> anyhow::Result<Dialed> {
+        let mut connection = None;
+        if let streams @ 2.. = self.dialer.expected_streams() {
+            connection = self.share_dial(streams).await?.map(Dialed::Http2);
+        }
+        let connection = match connection {
+            Some(shared) => shared,
+            None => self.dialer.dial().await?,
+        };
+        if let Dialed::Http2(shared) = &connection {
+            self.keep(Dialed::Http2(shared.clone()));
+        }
+        Ok(connection)
+    }
+
+    async fn share_dial(self: &Arc<Self>, streams: usize) -> anyhow::Result<Option<Arc<Http2>>> {
+        let dial = {
+            let mut shared = self.shared_dial.lock();
+            if shared.waiters >= streams || shared.dial.under_way().is_none() {
+                *shared = SharedDial::default();
+            }
+            shared.waiters += 1;
+            let this = self.clone();
+            shared.dial.join(|| async move {
+                match this.dialer.dial().await? {
+                    Dialed::Http2(shared) => Ok(Some(shared)),
+                    Dialed::Http1(_) => Ok(None),
+                }
+            })
+        };
+        dial.await?.map_err(|error| {
+            // Each waiter gets a copy, which must still tell whether the failure may pass.
+            let kind = error.downcast_ref().map(std::io::Error::kind);
+            std::io::Error::new(kind.unwrap_or(ErrorKind::Other), format!("{error:#}")).into()
+        })
+    }
+
     /// Takes `connection` back as soon as it can carry another request.
     fn lend_until_read(self: &Arc<Self>, connection: Dialed) -> Option<Lease> {
         let lease = match connection {
@@ -140,9 +222,12 @@ impl Connections {
             }
             // The whole response came with its head.
             Dialed::Http1(_) => None,
-            Dialed::Http2(ref shared) => Some(Lease::Http2 {
-                _connection: shared.clone(),
-            }),
+            Dialed::Http2(ref shared) => {
+                self.dialer.learn_from(shared);
+                Some(Lease::Http2 {
+                    _connection: shared.clone(),
+                })
+            }
         };
         self.keep(connection);
         lease
@@ -151,10 +236,6 @@ impl Connections {
     fn keep(self: &Arc<Self>, connection: Dialed) {
         let mut idle = self.idle.lock();
         idle.keep(connection, Instant::now());
-        // A plain connection is quick to open, and a simple server may serve only one at a time.
-        if !self.dialer.is_secure() {
-            idle.end_spares();
-        }
         if !self.is_tended.swap(true, Ordering::Relaxed) {
             tokio::spawn(tend(Arc::downgrade(self)));
         }

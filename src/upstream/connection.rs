@@ -150,7 +150,9 @@ impl Connection {
         let frame = || wire.check_open().map(|()| outgoing.encode());
         let _posted = match &self.carrier {
             Carrier::Streamable(streamable) => return streamable.request(wire, outgoing).await,
-            Carrier::Sse(posts) => Box::pin(posts.send(frame()?)).await.map(|()| None)?,
+            Carrier::Sse(posts) => Box::pin(posts.send(outgoing.purpose(), frame()?))
+                .await
+                .map(|()| None)?,
             Carrier::Stdio(outbox) => match outbox.post_request(frame()?) {
                 None => return Err(wire.stale().await),
                 posted => posted,

@@ -2,6 +2,7 @@
 
 use ::http::{HeaderMap, StatusCode};
 
+use crate::net::pool::Purpose;
 use crate::rpc::protocol::Era;
 use crate::rpc::{Fault, Frame, Request};
 
@@ -16,6 +17,24 @@ pub(super) struct Outgoing<'call> {
 }
 
 impl Outgoing<'_> {
+    pub fn purpose(&self) -> Purpose {
+        match &*self.request.method {
+            "ping" => Purpose::Upkeep,
+            "initialize"
+            | "server/discover"
+            | "tools/list"
+            | "prompts/list"
+            | "prompts/get"
+            | "resources/list"
+            | "resources/templates/list"
+            | "resources/read"
+            | "completion/complete"
+            | "tasks/list"
+            | "tasks/get" => Purpose::Read,
+            _ => Purpose::Act,
+        }
+    }
+
     pub fn encode(&self) -> Frame {
         self.request.encode_as(self.number)
     }

@@ -12,7 +12,7 @@ use super::refusal::{Refusal, rejection};
 use crate::config::HttpConfig;
 use crate::credentials::{Credential, Unobtained};
 use crate::net::dial::Dialer;
-use crate::net::pool::{Pool, PooledResponse, SendError};
+use crate::net::pool::{Pool, PooledResponse, Purpose, SendError};
 use crate::net::{body, printable};
 use crate::rpc::{Fault, Frame};
 use crate::upstream::outgoing::WireError;
@@ -109,6 +109,7 @@ impl HttpSender {
     pub(super) async fn send(
         &self,
         method: Method,
+        purpose: Purpose,
         target: &Target,
         contents: impl Fn() -> (HeaderMap, Frame),
     ) -> Result<PooledResponse, WireError> {
@@ -127,7 +128,7 @@ impl HttpSender {
             let response = self
                 .client
                 .pool
-                .send(request)
+                .send_for(purpose, request)
                 .await
                 .map_err(|error| failure(target, error))?;
             self.cookies.keep_from(&response.head.headers, &target.url);
@@ -178,11 +179,12 @@ impl HttpSender {
     /// Posts a message to which the status is the whole reply.
     pub(super) async fn post_unanswered(
         &self,
+        purpose: Purpose,
         target: &Target,
         contents: impl Fn() -> (HeaderMap, Frame),
         has_session: bool,
     ) -> Result<(), WireError> {
-        let response = self.send(Method::POST, target, contents).await?;
+        let response = self.send(Method::POST, purpose, target, contents).await?;
         if response.head.status.is_success() {
             drain(response);
             return Ok(());

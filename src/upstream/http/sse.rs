@@ -10,6 +10,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::events::{EventReader, Item};
 use super::refusal::Refusal;
 use super::sender::{HttpSender, Target, is_event_stream};
+use crate::net::pool::Purpose;
 use crate::rpc::{Fault, Frame, headers};
 use crate::upstream::outgoing::WireError;
 use crate::upstream::router::Router;
@@ -28,7 +29,9 @@ impl SsePosts {
         let stream = &sender.client.target;
         let accept = |all: &mut http::HeaderMap| _ = all.insert(ACCEPT, headers::EVENT_STREAM);
         let contents = || (sender.headers_with(accept), Frame::default());
-        let response = sender.send(Method::GET, stream, contents).await?;
+        let response = sender
+            .send(Method::GET, Purpose::Upkeep, stream, contents)
+            .await?;
         if !response.head.status.is_success() || !is_event_stream(&response) {
             return Err(Refusal::read(response).await.into_error(false));
         }
@@ -52,11 +55,15 @@ impl SsePosts {
         Ok((wire, posts))
     }
 
-    pub(in crate::upstream) async fn send(&self, frame: Frame) -> Result<(), WireError> {
+    pub(in crate::upstream) async fn send(
+        &self,
+        purpose: Purpose,
+        frame: Frame,
+    ) -> Result<(), WireError> {
         let json = |all: &mut http::HeaderMap| _ = all.insert(CONTENT_TYPE, headers::JSON);
         let contents = || (self.sender.headers_with(json), frame.clone());
         self.sender
-            .post_unanswered(&self.target, contents, true)
+            .post_unanswered(purpose, &self.target, contents, true)
             .await
     }
 }
@@ -70,7 +77,7 @@ impl Outlet for SsePosts {
     ) -> BoxFuture<'both, Result<(), WireError>> {
         Box::pin(async {
             let _room = room;
-            self.send(frame).await
+            self.send(Purpose::Act, frame).await
         })
     }
 }

@@ -15,7 +15,7 @@ use super::json_lines;
 use super::refusal::Refusal;
 use super::sender::{HttpSender, is_event_stream};
 use crate::net::body::{self, BodyError};
-use crate::net::pool::PooledResponse;
+use crate::net::pool::{PooledResponse, Purpose};
 use crate::rpc::protocol::{Era, STATELESS_VERSION};
 use crate::rpc::{Fault, Frame, Json, Message, Response, headers};
 use crate::upstream::outgoing::{Outgoing, WireError};
@@ -102,7 +102,10 @@ impl Streamable {
             let target = &self.sender.client.target;
             let headers = || self.sender.headers_with(|all| self.add_session(all));
             let contents = || (headers(), Frame::default());
-            let _ = self.sender.send(Method::DELETE, target, contents).await;
+            let _ = self
+                .sender
+                .send(Method::DELETE, Purpose::Upkeep, target, contents)
+                .await;
         }
     }
 
@@ -123,7 +126,12 @@ impl Streamable {
         };
         let mut response = self
             .sender
-            .send(Method::POST, &self.sender.client.target, contents)
+            .send(
+                Method::POST,
+                outgoing.purpose(),
+                &self.sender.client.target,
+                contents,
+            )
             .await?;
         if !response.head.status.is_success() {
             return Box::pin(self.refused(wire, response, &outgoing)).await;
@@ -202,7 +210,10 @@ impl Streamable {
         let ping = r#"{"jsonrpc":"2.0","id":"session-check","method":"ping"}"#;
         let contents = || (self.post_headers(), Frame::starting(ping));
         let target = &self.sender.client.target;
-        let sent = self.sender.send(Method::POST, target, contents).await;
+        let sent = self
+            .sender
+            .send(Method::POST, Purpose::Upkeep, target, contents)
+            .await;
         let response = sent
             .ok()
             .filter(|it| it.head.status == StatusCode::BAD_REQUEST)?;
@@ -281,7 +292,10 @@ impl Streamable {
         };
         let target = &self.sender.client.target;
         let contents = || (self.sender.headers_with(add_headers), Frame::default());
-        let response = self.sender.send(Method::GET, target, contents).await?;
+        let response = self
+            .sender
+            .send(Method::GET, Purpose::Upkeep, target, contents)
+            .await?;
         if response.head.status.is_success() && is_event_stream(&response) {
             return Ok(EventReader::new(response, limit));
         }
@@ -330,7 +344,7 @@ impl Outlet for Streamable {
             let target = &self.sender.client.target;
             (self
                 .sender
-                .post_unanswered(target, contents, self.has_session()))
+                .post_unanswered(Purpose::Act, target, contents, self.has_session()))
             .await
         })
     }
