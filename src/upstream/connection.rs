@@ -67,6 +67,19 @@ impl Connection {
         }
     }
 
+    /// For a stream that a router on its way may have forgotten.
+    pub fn end_stream(&self) {
+        match &self.carrier {
+            Carrier::Streamable(streamable) => streamable.end_get_stream(),
+            Carrier::Sse(_) => {
+                let reason = "its event stream went silent, and a ping got no answer";
+                self.wire.fail(Fault::unavailable(reason));
+                self.wire.released.cancel();
+            }
+            Carrier::Stdio(_) => {}
+        }
+    }
+
     pub fn was_stable(&self) -> bool {
         self.ran_a_tool.load(Ordering::Relaxed) || self.opened.elapsed() > STABLE_AFTER
     }

@@ -17,7 +17,7 @@ use super::state::UpstreamState;
 use super::{Call, Catalog, Client, Identity, later_page};
 use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::protocol::{Era, LIST_CHANGES, LogLevel};
-use crate::rpc::{Fault, Notification, Object, Outcome, Request};
+use crate::rpc::{Fault, FaultKind, Notification, Object, Outcome, Request};
 
 pub struct Link {
     pub(super) router: Arc<Router>,
@@ -282,7 +282,8 @@ impl Link {
         }
     }
 
-    /// Sends `call` as it is, in `era`. It is sent again only if the server provably did not run it.
+    /// Sends `call` as it is, in `era`. It goes to a new session or process only if the last provably
+    /// did not run it.
     pub(super) async fn send(self: &Arc<Self>, call: &Call, era: Era) -> Outcome {
         let upstream = &self.router.upstream;
         let timeout =
@@ -367,12 +368,21 @@ async fn keep_alive(link: Weak<Link>, connection: Weak<Connection>, interval: Du
         let Some(link) = link.upgrade() else {
             return;
         };
+        let heard = connection.upgrade().map(|it| it.wire.events_heard());
         let ping = Call::quiet(link.gateway.clone(), Request::new("ping", Object::new()));
-        if let Err(fault) = link.send(&ping, Era::Handshake).await {
-            log::warn!(
-                "server `{}`: a keep-alive ping failed: {fault}",
-                link.router.upstream.name
-            );
+        let Err(fault) = link.send(&ping, Era::Handshake).await else {
+            continue;
+        };
+        log::warn!(
+            "server `{}`: a keep-alive ping failed: {fault}",
+            link.server()
+        );
+        // A stream that brought something else meanwhile is alive, and its server only busy.
+        if let Some(connection) = connection.upgrade()
+            && fault.kind == FaultKind::Timeout
+            && heard == Some(connection.wire.events_heard())
+        {
+            connection.end_stream();
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What every open transport has: an end, and a way for the messages that get no answer.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::future::BoxFuture;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce};
@@ -23,6 +24,7 @@ pub(super) struct Wire {
     /// Tells the wire's tasks that it is no longer wanted.
     pub released: CancellationToken,
     room: Arc<Semaphore>,
+    events_heard: AtomicU64,
 }
 
 /// A transport, as its wire uses it.
@@ -48,12 +50,22 @@ impl Wire {
             broken: SetOnce::new(),
             released: upstream.closing.child_token(),
             room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
+            events_heard: AtomicU64::new(0),
         })
     }
 
     /// Whether it is Streamable HTTP, where each call has a stream of its own.
     pub fn is_streamable(&self) -> bool {
         self.outlet.is_streamable()
+    }
+
+    /// How many have come on the stream that belongs to no one call.
+    pub fn events_heard(&self) -> u64 {
+        self.events_heard.load(Ordering::Relaxed)
+    }
+
+    pub fn count_event(&self) {
+        self.events_heard.fetch_add(1, Ordering::Relaxed);
     }
 
     pub fn fail(&self, reason: Fault) {

@@ -73,11 +73,7 @@ impl EventReader {
     /// Hand-written servers often leave out the blank line after their last event. One that was
     /// cut off is no JSON, and is left for a resumed stream to bring again.
     fn finish(&mut self) -> Option<Item> {
-        self.last_id = self
-            .decoder
-            .last_event_id()
-            .filter(|id| !id.is_empty())
-            .cloned();
+        self.note_last_id();
         let ending = [
             self.lines.rest(),
             Bytes::from_static(b"\n"),
@@ -87,6 +83,11 @@ impl EventReader {
             .into_iter()
             .find_map(|piece| self.decode(Line::Whole(piece)))
             .filter(|item| matches!(item, Item::Message(bytes) | Item::TooLarge(bytes) if serde_json::from_slice::<IgnoredAny>(bytes).is_ok()))
+    }
+
+    pub fn note_last_id(&mut self) {
+        let id = self.decoder.last_event_id();
+        self.last_id = id.filter(|id| !id.is_empty()).cloned();
     }
 
     fn decode(&mut self, line: Line) -> Option<Item> {
@@ -118,6 +119,7 @@ impl EventReader {
     /// Routes every message of a stream that belongs to no one call.
     pub async fn relay(&mut self, router: &Arc<Router>, wire: &Arc<Wire>) {
         while let Some(item) = self.next().await {
+            wire.count_event();
             let understood = match item {
                 Item::Message(bytes) => router.receive_bytes(wire, bytes).await,
                 Item::TooLarge(outline) => router.lose(

@@ -8,7 +8,7 @@ use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use hyper::body::Body;
 use parking_lot::Mutex;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{Notify, OwnedSemaphorePermit};
 
 use super::events::{EventReader, Item};
 use super::json_lines;
@@ -36,6 +36,7 @@ pub struct Streamable {
     /// Of every POST in the session, once the greeting has settled them.
     settled_headers: OnceLock<HeaderMap>,
     get_stream: Mutex<GetStream>,
+    get_stream_doubted: Notify,
 }
 
 /// What is known of the session's GET stream.
@@ -57,6 +58,7 @@ impl Streamable {
             version: OnceLock::new(),
             settled_headers: OnceLock::new(),
             get_stream: Mutex::default(),
+            get_stream_doubted: Notify::new(),
         });
         let wire = Wire::new(streamable.clone(), &router.upstream);
         let (session, ending) = (streamable.clone(), wire.clone());
@@ -302,6 +304,11 @@ impl Streamable {
         Err(Refusal::read(response).await.into_error(self.has_session()))
     }
 
+    /// Its listener opens another. The session stays.
+    pub fn end_get_stream(&self) {
+        self.get_stream_doubted.notify_waiters();
+    }
+
     /// Relays the GET stream until it or the wire ends.
     pub(in crate::upstream) async fn listen(
         &self,
@@ -324,9 +331,11 @@ impl Streamable {
         self.get_stream.lock().has_opened = true;
         has_opened();
         tokio::select! {
-            () = events.relay(&self.router, wire) => self.get_stream.lock().last_id = events.last_id.take(),
+            () = events.relay(&self.router, wire) => {}
+            () = self.get_stream_doubted.notified() => events.note_last_id(),
             _ = wire.broken.wait() => {}
         }
+        self.get_stream.lock().last_id = events.last_id.take();
         Ok(())
     }
 }
