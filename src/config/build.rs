@@ -268,6 +268,7 @@ impl ServerSection {
             prompts: allow_list(self.prompts),
             required: self.required.unwrap_or(true),
             prober: None,
+            start_waits_for: None,
             startup_timeout: self.startup_timeout.0,
             tool_timeout: self.tool_timeout.0.unwrap_or(inherited.tool_timeout),
             max_tool_timeout: self.max_tool_timeout.0.or(inherited.max_tool_timeout),

@@ -124,6 +124,8 @@ pub struct ServerConfig {
     /// Whether `start` fails when this server does.
     pub required: bool,
     pub(crate) prober: Option<super::Prober>,
+    /// After this, the gateway serves the others while a required server goes on starting.
+    pub(crate) start_waits_for: Option<Duration>,
     /// Takes the place of the gateway's.
     pub(crate) startup_timeout: Option<Duration>,
     /// The server's own, or else the gateway's.

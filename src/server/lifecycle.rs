@@ -61,9 +61,10 @@ impl Gateway {
         let (reporter, mut reported) = mpsc::unbounded_channel();
         let starts = self.site.pipeline.backends.values().map(async |backend| {
             let mut task = self.spawn_start(backend, reporter.clone());
-            match backend.config.required {
-                true => _ = (&mut task).await,
-                false => _ = timeout(OPTIONAL_SERVER_WAIT, &mut task).await,
+            match (backend.config.required, backend.config.start_waits_for) {
+                (true, None) => _ = (&mut task).await,
+                (true, Some(wait)) => _ = timeout(wait, &mut task).await,
+                (false, _) => _ = timeout(OPTIONAL_SERVER_WAIT, &mut task).await,
             }
             (backend.name.clone(), task)
         });
@@ -90,7 +91,7 @@ impl Gateway {
         }
         for (server, task) in tasks {
             if !task.is_finished() {
-                log::info!("optional server `{server}` goes on starting");
+                log::info!("server `{server}` goes on starting");
                 report(Progress::StillStarting { server });
             }
         }
