@@ -142,12 +142,8 @@ impl Pool {
             };
             let Unanswered { unseen, error } = match answered {
                 Ok(response) => {
-                    // A plain connection is quick to open, and a simple server may serve only one at a time.
-                    if dialer.is_secure() && purpose != Purpose::Upkeep {
-                        idle.lock().want_spares(Instant::now());
-                    }
                     let (head, body) = response.into_parts();
-                    let _lease = self.0.lend_until_read(connection);
+                    let _lease = self.0.lend_until_read(connection, purpose);
                     return Ok(PooledResponse { head, body, _lease });
                 }
                 Err(unanswered) => unanswered,
@@ -180,7 +176,7 @@ impl Connections {
             None => self.dialer.dial().await?,
         };
         if let Dialed::Http2(shared) = &connection {
-            self.keep(Dialed::Http2(shared.clone()));
+            self.keep(Dialed::Http2(shared.clone()), Purpose::Upkeep);
         }
         Ok(connection)
     }
@@ -208,14 +204,14 @@ impl Connections {
     }
 
     /// Takes `connection` back as soon as it can carry another request.
-    fn lend_until_read(self: &Arc<Self>, connection: Dialed) -> Option<Lease> {
+    fn lend_until_read(self: &Arc<Self>, connection: Dialed, purpose: Purpose) -> Option<Lease> {
         let lease = match connection {
             Dialed::Http1(mut own) if !own.is_ready() => {
                 let connections = self.clone();
                 let _reader = AbortOnDropHandle::new(tokio::spawn(async move {
                     own.finish_response().await;
                     if own.is_ready() {
-                        connections.keep(Dialed::Http1(own));
+                        connections.keep(Dialed::Http1(own), purpose);
                     }
                 }));
                 return Some(Lease::Http1 { _reader });
@@ -229,13 +225,17 @@ impl Connections {
                 })
             }
         };
-        self.keep(connection);
+        self.keep(connection, purpose);
         lease
     }
 
-    fn keep(self: &Arc<Self>, connection: Dialed) {
-        let mut idle = self.idle.lock();
-        idle.keep(connection, Instant::now());
+    fn keep(self: &Arc<Self>, connection: Dialed, purpose: Purpose) {
+        let (mut idle, now) = (self.idle.lock(), Instant::now());
+        idle.keep(connection, now);
+        // A plain connection is quick to open, and a simple server may serve only one at a time.
+        if self.dialer.is_secure() && purpose != Purpose::Upkeep {
+            idle.want_spares(now);
+        }
         if !self.is_tended.swap(true, Ordering::Relaxed) {
             tokio::spawn(tend(Arc::downgrade(self)));
         }

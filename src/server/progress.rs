@@ -23,7 +23,7 @@ pub enum Progress {
         reason: String,
         patience: Duration,
     },
-    /// The gateway is ready without this optional server, which goes on starting.
+    /// The gateway is ready without this server, which goes on starting.
     StillStarting {
         server: String,
     },

@@ -66,6 +66,7 @@ impl Listener {
                 TcpSocket::new_v6()?
             };
             socket.set_reuseaddr(true)?;
+            crate::net::tcp::keep_alive(&socket);
             socket.bind(found)?;
             let socket = socket.listen(BACKLOG)?;
             Ok(Self {
