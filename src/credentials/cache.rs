@@ -15,18 +15,27 @@ use url::Url;
 use super::Credential;
 use super::attempts::Unobtained;
 use super::token::Token;
+use crate::net::retry::{Backoff, CoolDown};
 use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::{Frame, Json};
 use crate::secret::Hiding;
 
 /// The wait after a failed renewal, while the old token is still good.
 const RENEWAL_RETRY_DELAY: Duration = Duration::from_secs(5);
+/// For this long after a fetch has failed more than once in a row, callers get its error.
+const PAUSE_AFTER_FAILURES: Backoff = Backoff {
+    first: Duration::from_millis(500),
+    longest: Duration::from_secs(10),
+};
 /// A slow call may still quote a token that has been replaced.
 const TOKENS_KEPT_SECRET: usize = 4;
 
 /// Where a cache's tokens come from.
 pub trait Source: Send + Sync {
     fn fetch(&self) -> BoxFuture<'_, Result<Token, Unobtained>>;
+
+    /// The server refused a token, and another is about to be fetched.
+    fn note_refusal(&self) {}
 
     /// As [`Credential::explain`].
     fn explain(&self, used: &HeaderValue) -> String;
@@ -46,6 +55,10 @@ struct State {
     token: Option<Arc<Token>>,
     fetch: SingleFlight<Fetched>,
     renewal: Option<AbortHandle>,
+    failures: u32,
+    /// With the end of the pause that follows it.
+    last_failure: Option<(Unobtained, Instant)>,
+    replacements: CoolDown,
     /// Of the latest tokens, the newest first.
     secrets: VecDeque<Arc<[Hiding]>>,
 }
@@ -70,6 +83,11 @@ impl Cache {
             if let Some(token) = state.token.as_ref().filter(|token| token.is_usable()) {
                 return Ok(token.clone());
             }
+            if let Some((error, ends)) = &state.last_failure
+                && Instant::now() < *ends
+            {
+                return Err(error.clone());
+            }
             self.fetch(&mut state)
         };
         fetch.await.unwrap_or_else(|_| Err(abandoned()))
@@ -87,6 +105,7 @@ impl Cache {
         let mut state = self.state.lock();
         match fetched {
             Ok(token) => {
+                (state.failures, state.last_failure) = (0, None);
                 self.renew_at(token.renew_at, &mut state);
                 state.secrets.push_front(token.secrets.clone());
                 state.secrets.truncate(TOKENS_KEPT_SECRET);
@@ -95,10 +114,15 @@ impl Cache {
             Err(error) => {
                 if !error.is_server_down() {
                     log::error!("{error}");
+                    let pause =
+                        (state.failures.checked_sub(1)).map(|it| PAUSE_AFTER_FAILURES.after(it));
+                    state.last_failure = pause.map(|pause| (error.clone(), Instant::now() + pause));
+                    state.failures += 1;
                 }
                 // Once the old token is spent, the next caller starts the next fetch.
                 if state.token.as_deref().is_some_and(Token::is_usable) {
-                    self.renew_at(Instant::now() + RENEWAL_RETRY_DELAY, &mut state);
+                    let asked = error.may_pass_after().unwrap_or_default();
+                    self.renew_at(Instant::now() + RENEWAL_RETRY_DELAY.max(asked), &mut state);
                 }
                 Err(error)
             }
@@ -142,10 +166,12 @@ impl Credential for Cache {
 
     fn reject(&self, used: &HeaderValue) {
         // A late 401 for an older token says nothing about its successor.
-        self.state
-            .lock()
-            .token
-            .take_if(|token| token.header == used);
+        let state = &mut *self.state.lock();
+        let is_replaced =
+            |token: &mut Arc<Token>| token.header == used && state.replacements.allows();
+        if state.token.take_if(is_replaced).is_some() {
+            self.source.note_refusal();
+        }
     }
 
     fn explain(&self, used: &HeaderValue) -> String {

@@ -41,7 +41,8 @@ pub trait Credential: Send + Sync {
         })
     }
 
-    /// The server answered 401 to `used`, so it must not be handed out again.
+    /// The server answered 401 to `used`, so it should be replaced. One that is itself a fresh
+    /// replacement may stay for a while.
     fn reject(&self, used: &HeaderValue);
 
     /// What the server's owner needs to know about `used` after a second 401. Never the token.

@@ -162,12 +162,10 @@ fn lifetime(claims: &Value, now: SystemTime) -> Result<Duration> {
     ))
 }
 
-/// A token too short-lived for the margin is renewed halfway through its life.
+/// A token serves for at least half its life.
 fn renewal_delay(lifetime: Duration) -> Duration {
-    lifetime
-        .checked_sub(RENEWAL_MARGIN)
-        .filter(|delay| *delay >= SHORTEST_RENEWAL_INTERVAL)
-        .unwrap_or((lifetime / 2).max(SHORTEST_RENEWAL_INTERVAL))
+    let early = lifetime.saturating_sub(RENEWAL_MARGIN);
+    early.max(lifetime / 2).max(SHORTEST_RENEWAL_INTERVAL)
 }
 
 #[cfg(test)]
@@ -183,10 +181,11 @@ mod tests {
     }
 
     #[test]
-    fn renewal_is_a_minute_early_or_else_at_half_life() {
+    fn renewal_is_a_minute_early_but_never_before_half_life() {
         for (lifetime, delay) in [
             (300_000, 240_000),
-            (62_000, 2000),
+            (121_000, 61_000),
+            (62_000, 31_000),
             (60_000, 30_000),
             (4000, 2000),
             (10, 500),

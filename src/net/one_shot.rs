@@ -175,10 +175,10 @@ impl OneShot {
                 reason: format!("could not be reached: {error}"),
                 outlook: match means_nothing_listens(error.kind()) {
                     true => Outlook::Down,
-                    false => Outlook::Passing(Duration::ZERO),
+                    false => Outlook::Unclear,
                 },
             },
-            error => Failure::passing(format!("could not be reached: {error}")),
+            error => Failure::unclear(format!("could not be reached: {error}")),
         }
     }
 }
@@ -218,6 +218,20 @@ pub async fn json(request: Request<String>) -> anyhow::Result<(StatusCode, Value
 /// Null if the body is not JSON.
 pub(crate) fn json_in(reply: &Reply) -> Value {
     serde_json::from_slice(reply.body()).unwrap_or_default()
+}
+
+/// How long `Cache-Control` lets a document be kept.
+pub(crate) fn max_age(reply: &Reply) -> Option<Duration> {
+    let values = reply.headers().get_all("cache-control").iter();
+    let directives = values.flat_map(|value| value.to_str().unwrap_or_default().split(','));
+    let seconds = |directive: &str| match directive.trim().to_ascii_lowercase().as_str() {
+        "no-store" | "no-cache" => Some(0),
+        other => other.strip_prefix("max-age=")?.parse().ok(),
+    };
+    directives
+        .filter_map(seconds)
+        .min()
+        .map(Duration::from_secs)
 }
 
 /// An agent for calls to `url`. It follows no redirect, and an error status is a response.

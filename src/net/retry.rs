@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use http::header::RETRY_AFTER;
 use http::{HeaderMap, Response, StatusCode};
+use tokio::time::Instant;
 
 /// A wait that doubles with each failure in a row.
 #[derive(Clone, Copy)]
@@ -17,6 +18,39 @@ impl Backoff {
     pub fn after(self, earlier_failures: u32) -> Duration {
         let doubled = self.first.saturating_mul(1 << earlier_failures.min(16));
         doubled.min(self.longest)
+    }
+}
+
+/// Keeps a caller in a loop from having a refused token replaced again and again.
+#[derive(Default)]
+pub struct CoolDown {
+    ends: Option<Instant>,
+    in_a_row: u32,
+}
+
+impl CoolDown {
+    const WAITS: Backoff = Backoff {
+        first: Duration::from_secs(5),
+        longest: Duration::from_secs(300),
+    };
+
+    /// True the first time, and then whenever a growing wait has passed.
+    pub fn allows(&mut self) -> bool {
+        if self.ends > Some(Instant::now()) {
+            return false;
+        }
+        self.in_a_row = if self.is_at_rest() {
+            0
+        } else {
+            self.in_a_row + 1
+        };
+        self.ends = Some(Instant::now() + Self::WAITS.after(self.in_a_row));
+        true
+    }
+
+    /// Whether it acts as a new one would.
+    pub fn is_at_rest(&self) -> bool {
+        (self.ends).is_none_or(|ends| ends.elapsed() > Self::WAITS.longest)
     }
 }
 
@@ -62,6 +96,8 @@ pub struct Failure {
 pub enum Outlook {
     /// Another try would fail alike.
     Lasting,
+    /// Worth a few tries, but as likely a mistake in the setup, such as a wrong name or certificate.
+    Unclear,
     /// With the least wait before another try.
     Passing(Duration),
     /// Nothing listens at the address.
@@ -75,6 +111,13 @@ impl Failure {
         Self {
             reason: reason.into(),
             outlook: Outlook::Passing(Duration::ZERO),
+        }
+    }
+
+    pub fn unclear(reason: impl Into<String>) -> Self {
+        Self {
+            reason: reason.into(),
+            outlook: Outlook::Unclear,
         }
     }
 
@@ -99,6 +142,25 @@ impl Failure {
         Self {
             reason: format!("{who} {}", self.reason),
             ..self
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_cool_down_grows_while_it_is_asked_and_starts_anew_after_a_rest() {
+        let mut cool_down = CoolDown::default();
+        for _ in 0..2 {
+            let mut allowed = Vec::new();
+            for second in 0..1000 {
+                allowed.extend(cool_down.allows().then_some(second));
+                tokio::time::advance(Duration::from_secs(1)).await;
+            }
+            assert_eq!(allowed, [0, 5, 15, 35, 75, 155, 315, 615, 915]);
+            tokio::time::advance(Duration::from_secs(600)).await;
         }
     }
 }

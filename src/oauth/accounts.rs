@@ -1,10 +1,11 @@
 //! One user's tokens from the providers, kept fresh, and the list of that user's grants.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::anyhow;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep};
 
@@ -13,6 +14,7 @@ use super::grants::Grant;
 use super::providers::{Link, Provider};
 use super::records::{Record, Records};
 use super::store::Table;
+use crate::net::retry::CoolDown;
 
 /// One more ends the grant that has been idle longest.
 const MAX_GRANTS_PER_USER: usize = 50;
@@ -54,6 +56,8 @@ pub struct Accounts {
     providers: Arc<[Provider]>,
     /// How old a provider's last answer may be, to stand in for one that a rate limit holds back.
     patience: Duration,
+    /// By user and provider, for tokens that a server refused.
+    replacements: Mutex<HashMap<(String, usize), CoolDown>>,
 }
 
 /// Says how many grants the user had.
@@ -88,6 +92,7 @@ impl Accounts {
             records,
             providers,
             patience: token_lifetime + RATE_LIMIT_PATIENCE,
+            replacements: Mutex::default(),
         }
     }
 
@@ -195,7 +200,15 @@ impl Accounts {
     ) -> Result<Link> {
         let link = self.link(user, index).await?;
         let tokens = &link.tokens;
-        if !tokens.are_due() && refused != Some(&tokens.access) {
+        let may_replace = || {
+            let mut replacements = self.replacements.lock();
+            replacements.retain(|_, cool_down| !cool_down.is_at_rest());
+            replacements
+                .entry((user.into(), index))
+                .or_default()
+                .allows()
+        };
+        if !(tokens.are_due() || (refused == Some(&tokens.access) && may_replace())) {
             return Ok(link);
         }
         if tokens.refresh.is_none() {

@@ -1,20 +1,27 @@
 //! What an issuer says of itself, by OpenID Connect Discovery or by RFC 8414.
 
+use std::time::Duration;
+
 use http::Request;
 use serde_json::Value;
 use url::Url;
 
 use super::service::{Service, quote, text};
-use crate::net::one_shot::OneShot;
+use crate::net::one_shot::{OneShot, max_age};
 use crate::net::retry::{Failure, Outlook};
 use crate::net::{self, destination};
 
 const SERVER_METADATA: &str = "/.well-known/oauth-authorization-server";
 const OPENID_METADATA: &str = "/.well-known/openid-configuration";
 
+/// No metadata is kept for longer.
+pub const METADATA_LIFETIME: Duration = Duration::from_secs(3600);
+
 pub struct Metadata {
     location: Url,
     pub document: Value,
+    /// How long its server lets it be kept, if it says.
+    pub max_age: Option<Duration>,
 }
 
 impl Metadata {
@@ -61,9 +68,14 @@ impl Metadata {
 
     async fn at(location: Url, call: &OneShot) -> Result<Self, Failure> {
         let service = Service::new("the authorization server", location.clone(), call.clone());
-        let document = service.json_of(&service.get(Request::builder()).await?)?;
+        let reply = service.get(Request::builder()).await?;
+        let document = service.json_of(&reply)?;
         text(&document, "issuer").map_err(|error| service.unusable(&error))?;
-        Ok(Self { location, document })
+        Ok(Self {
+            location,
+            document,
+            max_age: max_age(&reply),
+        })
     }
 
     pub fn issuer(&self) -> &str {

@@ -6,7 +6,7 @@ use http::{Request, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
-use crate::credentials::attempts::{self, Unobtained, retrying};
+use crate::credentials::attempts::{Attempts, Unobtained, retrying};
 use crate::credentials::token::Token;
 use crate::net::{self, one_shot::Reply, retry::Failure};
 use crate::oidc::quote;
@@ -22,6 +22,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
 pub struct TokenEndpoint {
     url: Url,
     request_token: Secret,
+    attempts: Attempts,
     has_issued: AtomicBool,
 }
 
@@ -35,19 +36,19 @@ impl TokenEndpoint {
         Self {
             url,
             request_token,
+            attempts: Attempts::new("github-oidc"),
             has_issued: AtomicBool::new(false),
         }
     }
 
     pub async fn fetch(&self, audience: &str) -> Result<Token, Unobtained> {
+        retrying(&wanted(audience), || self.attempt(audience)).await
+    }
+
+    pub async fn attempt(&self, audience: &str) -> Result<Token, Failure> {
         let who = format!("the token endpoint at {}", net::printable(&self.url));
-        let attempt = || async { self.ask(audience).await.map_err(|failure| failure.by(&who)) };
-        retrying(
-            "github-oidc",
-            &format!("an OIDC token for audience `{audience}`"),
-            attempt,
-        )
-        .await
+        let asked = self.attempts.once(self.ask(audience)).await;
+        asked.map_err(|failure| failure.by(&who))
     }
 
     async fn ask(&self, audience: &str) -> Result<Token, Failure> {
@@ -57,13 +58,17 @@ impl TokenEndpoint {
                 format!("Bearer {}", self.request_token.expose()),
             )
             .header(header::ACCEPT, "application/json");
-        let reply = attempts::call().send(request.body(String::new())).await?;
+        let reply = self
+            .attempts
+            .call()
+            .send(request.body(String::new()))
+            .await?;
         if !reply.status().is_success() {
             return Err(self.refusal(&reply));
         }
         // The parser's own message could quote the token.
         let issued: Issued = serde_json::from_slice(reply.body()).map_err(|_| {
-            Failure::passing(r#"answered with something other than {"value": "<token>"}"#)
+            Failure::unclear(r#"answered with something other than {"value": "<token>"}"#)
         })?;
         let token = Token::of_jwt(issued.value.expose())
             .map_err(|error| Failure::lasting(format!("answered, but {error}")))?;
@@ -80,11 +85,15 @@ impl TokenEndpoint {
         match status {
             // GitHub sometimes refuses a job in its first moments.
             StatusCode::FORBIDDEN if !self.has_issued.load(Ordering::Relaxed) => {
-                Failure::passing(reason)
+                Failure::unclear(reason)
             }
             _ => Failure::of_reply(reason, reply),
         }
     }
+}
+
+pub fn wanted(audience: &str) -> String {
+    format!("an OIDC token for audience `{audience}`")
 }
 
 /// The endpoint's own query is kept byte for byte, except for an audience already in it.

@@ -16,6 +16,7 @@ use super::cache::{Cache, Source};
 use super::token::{Token, text_in};
 use super::{Claims, Credential, jwt};
 use crate::environment::trimmed_variable;
+use crate::net::retry::Failure;
 use crate::secret::{self, Secret};
 use endpoint::TokenEndpoint;
 pub use unavailable::OidcUnavailable;
@@ -92,8 +93,10 @@ impl ActionsOidc {
     }
 
     /// A token to exchange for `server`'s credential. Each is new, since a provider may take one only once.
-    pub(super) async fn offer(&self, server: &str, audience: &str) -> Result<Secret, Unobtained> {
-        let token = self.endpoint.fetch(audience).await?;
+    pub(super) async fn offer(&self, server: &str, audience: &str) -> Result<Secret, Failure> {
+        let token = self.endpoint.attempt(audience).await;
+        let token =
+            token.map_err(|it| it.by(&format!("cannot get {}:", endpoint::wanted(audience))))?;
         let text = text_in(&token.header);
         self.offered
             .lock()

@@ -25,7 +25,9 @@ const AUDIENCE: &str = "sts.amazonaws.com";
 const LIFETIME: Duration = Duration::from_secs(3600);
 const MAX_SESSION_NAME_BYTES: usize = 64;
 /// These come with status 400, and may pass all the same.
-const PASSING_CODES: [&str; 4] = [
+const PASSING_CODES: [&str; 5] = [
+    // Also when STS could not fetch the issuer's keys just then.
+    "InvalidIdentityToken",
     "IDPCommunicationError",
     "Throttling",
     "ThrottlingException",
@@ -100,7 +102,9 @@ impl Aws {
         };
         if !reply.status().is_success() {
             let mut failure = sts.refusal(&reply, &[text_of("Code"), text_of("Message")]);
-            if text_of("Code").is_some_and(|code| PASSING_CODES.contains(&code)) {
+            if failure.outlook == Outlook::Lasting
+                && text_of("Code").is_some_and(|code| PASSING_CODES.contains(&code))
+            {
                 failure.outlook = Outlook::Passing(Duration::ZERO);
             }
             return Err(failure);

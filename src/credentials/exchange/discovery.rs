@@ -6,13 +6,17 @@
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use http::{Request, request};
 use serde_json::Value;
+use tokio::time::Instant;
 use url::{Position, Url};
 
 use super::Exchange;
 use crate::config::HttpConfig;
 use crate::net::retry::{Failure, Outlook};
 use crate::net::{self, one_shot::Reply};
-use crate::oidc::{Metadata, Service, at_path, is_same_issuer, named_url, path_of, quote, strings};
+use crate::oidc::{
+    METADATA_LIFETIME, Metadata, Service, at_path, is_same_issuer, named_url, path_of, quote,
+    strings,
+};
 
 const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
 const PING: &str = r#"{"jsonrpc":"2.0","id":0,"method":"ping"}"#;
@@ -26,6 +30,7 @@ pub struct Authority {
     pub scope: Option<String>,
     /// Otherwise a client's secret goes in the form.
     pub takes_basic: bool,
+    pub stale_at: Instant,
 }
 
 impl Authority {
@@ -36,6 +41,7 @@ impl Authority {
             resource: resource_of(server),
             scope: None,
             takes_basic: true,
+            stale_at: Instant::now() + METADATA_LIFETIME,
         }
     }
 }
@@ -75,6 +81,9 @@ pub async fn discover(exchange: &Exchange, wanted: Option<&str>) -> Result<Autho
     let token_url = metadata.endpoint("token_endpoint").map_err(advised)?;
     let mut authority = Authority::named(&token_url, Some(metadata.issuer()), server);
     authority.takes_basic = metadata.takes_basic();
+    if let Some(max_age) = metadata.max_age {
+        authority.stale_at = Instant::now() + max_age.min(METADATA_LIFETIME);
+    }
     if let Some(protection) = protection {
         // At Entra, Google and Cognito, a scope with a slash names the resource that the token is good for.
         let own = format!("{}/", net::printable(server));

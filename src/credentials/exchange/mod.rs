@@ -17,7 +17,7 @@ use http::HeaderValue;
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use super::attempts::{self, Unobtained, retrying};
+use super::attempts::{Attempts, Unobtained, retrying};
 use super::cache::{Cache, Source};
 use super::token::Token;
 use super::{ActionsOidc, Credential, jwt};
@@ -41,6 +41,9 @@ trait Provider: Send + Sync {
 
     /// What to check when the server refuses what this gave.
     fn advice(&self) -> &'static str;
+
+    /// Drops what it has learnt, since the server refused what that led to.
+    fn forget(&self) {}
 }
 
 fn provider(config: &ExchangeConfig) -> Result<Box<dyn Provider>> {
@@ -74,6 +77,7 @@ pub fn exchanged(
         server: server.clone(),
         config: config.clone(),
         job,
+        attempts: Attempts::new("exchange"),
     }))
 }
 
@@ -84,6 +88,7 @@ struct Exchange {
     server: HttpConfig,
     config: ExchangeConfig,
     job: Option<Arc<ActionsOidc>>,
+    attempts: Attempts,
 }
 
 impl Exchange {
@@ -94,10 +99,7 @@ impl Exchange {
             .as_ref()
             .ok_or_else(|| Failure::lasting("the job has no OIDC token"))?;
         let audience = self.config.audience.as_deref().unwrap_or(usual);
-        // It has had its own tries.
-        job.offer(&self.name, audience)
-            .await
-            .map_err(|error| Failure::lasting(error.to_string()))
+        job.offer(&self.name, audience).await
     }
 
     /// The provider's token endpoint: the configured one, or else its `usual` one.
@@ -119,7 +121,7 @@ impl Exchange {
     fn call(&self) -> OneShot {
         OneShot {
             extra_roots: self.server.ca_cert_file.clone(),
-            ..attempts::call()
+            ..self.attempts.call()
         }
     }
 
@@ -134,7 +136,8 @@ impl Source for Exchange {
     fn fetch(&self) -> BoxFuture<'_, Result<Token, Unobtained>> {
         Box::pin(async {
             let wanted = format!("a credential for server `{}`", self.name);
-            let obtained = retrying("exchange", &wanted, || self.provider.obtain(self)).await;
+            let obtained =
+                retrying(&wanted, || self.attempts.once(self.provider.obtain(self))).await;
             obtained.map_err(|error| {
                 match self.offered().filter(|_| error.outlook == Outlook::Lasting) {
                     Some(offered) => error.with_note(&format!(
@@ -144,6 +147,10 @@ impl Source for Exchange {
                 }
             })
         })
+    }
+
+    fn note_refusal(&self) {
+        self.provider.forget();
     }
 
     fn explain(&self, _: &HeaderValue) -> String {

@@ -1,8 +1,9 @@
 //! Any OAuth authorization server: the job's token under one of three grants, or a client's secret.
 
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use serde::Deserialize;
-use tokio::sync::OnceCell;
+use tokio::time::Instant;
 
 use super::discovery::{Authority, discover};
 use super::{ACCESS_TOKEN_TYPE, JWT_ASSERTION, JWT_TOKEN_TYPE, TOKEN_EXCHANGE};
@@ -23,7 +24,8 @@ pub struct OAuth {
     scope: Option<String>,
     resource: Option<String>,
     #[serde(skip)]
-    authority: OnceCell<Authority>,
+    /// What the last token was got with.
+    authority: Mutex<Option<Authority>>,
 }
 
 #[derive(Deserialize, Default, Clone, Copy)]
@@ -68,10 +70,12 @@ impl OAuth {
     }
 
     async fn request_token(&self, exchange: &Exchange) -> Result<Token, Failure> {
-        let authority = self
-            .authority
-            .get_or_try_init(|| self.authority(exchange))
-            .await?;
+        // It is put back only after a success, so a moved endpoint is found on the next try.
+        let known = self.authority.lock().take();
+        let authority = match known.filter(|known| Instant::now() < known.stale_at) {
+            Some(known) => known,
+            None => self.authority(exchange).await?,
+        };
         let job_token = match exchange.config.uses_job_token() {
             true => Some(exchange.job_token(&authority.audience).await?),
             false => None,
@@ -102,7 +106,9 @@ impl OAuth {
         };
         let client_id = self.client_id.as_deref().filter(|id| !id.is_empty());
         let service = exchange.service("the authorization server", authority.token_url.clone());
-        access_token(&service, client_id, &auth, &fields).await
+        let token = access_token(&service, client_id, &auth, &fields).await?;
+        *self.authority.lock() = Some(authority);
+        Ok(token)
     }
 }
 
@@ -112,6 +118,10 @@ impl Provider for OAuth {
         exchange: &'call Exchange,
     ) -> BoxFuture<'call, Result<Token, Failure>> {
         Box::pin(self.request_token(exchange))
+    }
+
+    fn forget(&self) {
+        *self.authority.lock() = None;
     }
 
     fn advice(&self) -> &'static str {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, ensure};
-use http::{HeaderMap, Request};
+use http::Request;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 use serde_json::Value;
@@ -11,7 +11,7 @@ use tokio::sync::Semaphore;
 use url::Url;
 
 use super::{Client, Provenance, Schemes};
-use crate::net::one_shot::{OneShot, Route};
+use crate::net::one_shot::{OneShot, Route, max_age};
 use crate::oauth::error::{Refusal, Result};
 use crate::oauth::rate::{Limiter, Source};
 
@@ -115,20 +115,8 @@ fn download(url: &Url, may_be_private: bool) -> anyhow::Result<(Value, Duration)
     let status = reply.status();
     ensure!(status == 200, "its server answered {status}");
     let metadata = serde_json::from_slice(reply.body()).context("it is not JSON")?;
-    Ok((metadata, freshness(reply.headers())))
-}
-
-fn freshness(headers: &HeaderMap) -> Duration {
-    let values = headers.get_all("cache-control").iter();
-    let directives = values.flat_map(|value| value.to_str().unwrap_or_default().split(','));
-    let seconds = |directive: &str| match directive.trim().to_ascii_lowercase().as_str() {
-        "no-store" | "no-cache" => Some(0),
-        other => other.strip_prefix("max-age=")?.parse().ok(),
-    };
-    let shortest = directives.filter_map(seconds).min();
-    shortest
-        .map_or(DEFAULT_FRESHNESS, Duration::from_secs)
-        .min(MAX_FRESHNESS)
+    let freshness = max_age(&reply).unwrap_or(DEFAULT_FRESHNESS);
+    Ok((metadata, freshness.min(MAX_FRESHNESS)))
 }
 
 fn read(id: &str, metadata: &Value, schemes: &Schemes) -> anyhow::Result<Client> {

@@ -1,7 +1,7 @@
 //! Any OpenID Connect provider: its discovery document, and what it says of a user.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexSet;
@@ -14,7 +14,7 @@ use super::link::{Claims, Renewal, UNVERIFIED_EMAIL};
 use super::{Endpoints, Profile};
 use crate::config::{ProviderConfig, claim, is_true};
 use crate::net::one_shot::{self, OneShot};
-use crate::oidc::{ALGORITHMS, Key, Metadata, keys_of};
+use crate::oidc::{ALGORITHMS, Key, METADATA_LIFETIME, Metadata, keys_of};
 use crate::oidc::{ClientAuth, Issued, TokenEndpoint, unix_time};
 
 const OFFLINE: &str = "offline_access";
@@ -27,7 +27,6 @@ const SCOPES_BY_CLAIM: [(&str, &str); 4] = [
 ];
 /// Each user's claims are stored.
 const MAX_CLAIMS_BYTES: usize = 64 << 10;
-const DISCOVERY_LIFETIME: Duration = Duration::from_secs(3600);
 
 pub struct Oidc {
     settings: ProviderConfig,
@@ -62,7 +61,7 @@ impl Oidc {
 
     pub(super) async fn discover(&self) -> Result<Discovered> {
         let known = self.discovered.lock().clone();
-        if let Some(known) = known.filter(|known| known.at.elapsed() < DISCOVERY_LIFETIME) {
+        if let Some(known) = known.filter(|known| known.at.elapsed() < METADATA_LIFETIME) {
             return Ok(known);
         }
         let metadata = Metadata::of_openid_provider(&self.issuer, &OneShot::for_sign_in()).await?;

@@ -205,12 +205,16 @@ impl HttpSender {
             .await
             .map(Some)
             .map_err(|error| {
-                let fault = Fault::unavailable(format!("{error:#}"));
-                match error.downcast_ref().is_some_and(Unobtained::is_server_down) {
-                    true => WireError::Unreachable(Fault {
-                        is_passing: true,
-                        ..fault
-                    }),
+                let unobtained = error.downcast_ref::<Unobtained>();
+                let wait = unobtained.and_then(Unobtained::may_pass_after);
+                let fault = Fault {
+                    is_passing: wait.is_some(),
+                    retry_after: (wait.filter(|it| !it.is_zero()))
+                        .map(|it| it.as_secs_f64().ceil() as u32),
+                    ..Fault::unavailable(format!("{error:#}"))
+                };
+                match unobtained.is_some_and(Unobtained::is_server_down) {
+                    true => WireError::Unreachable(fault),
                     false => fault.into(),
                 }
             })
