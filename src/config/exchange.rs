@@ -33,6 +33,15 @@ impl ExchangeConfig {
         self.provider.is_some()
     }
 
+    /// The region that AWS's managed MCP server is to act in, if that is what `url` is. It reads
+    /// that from a request's `_meta`, and not from its signature.
+    pub(crate) fn region_for_aws_mcp<'both>(&'both self, url: &'both Url) -> Option<&'both str> {
+        let host = AwsHost::of(url);
+        let service = (self.section["service"].as_str()).or(host.map(|host| host.service));
+        let region = (self.section["region"].as_str()).or(host.map(|host| host.region));
+        region.filter(|_| self.provider.as_deref() == Some("aws") && service == Some("aws-mcp"))
+    }
+
     pub(crate) fn settings<Settings: DeserializeOwned>(&self) -> Option<Settings> {
         Deserialize::deserialize(&self.section).ok()
     }

@@ -48,6 +48,12 @@ pub fn hide_all(document: &Value) {
         hide_strings(&server["headers"]);
         hide_url_parts(&server["url"]);
         hide_strings(&server["auth"]["clientSecret"]);
+        for (name, value) in members(&server["auth"]["parameters"]) {
+            // `subject_token_type` and its like say what a token is, and a refusal may quote them.
+            if !name.ends_with("_type") {
+                hide_if_named_secret(name, value.as_str().unwrap_or_default());
+            }
+        }
         for (name, value) in members(&server["env"]) {
             hide_env(name, value.as_str().unwrap_or_default());
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use anyhow::{Context, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use http::header::{ACCEPT, AUTHORIZATION};
+use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{Request, StatusCode};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -173,14 +173,13 @@ pub(crate) async fn request_token(
     auth: &ClientAuth,
     fields: &[(&str, &str)],
 ) -> Result<Reply, Failure> {
-    let mut request = Request::builder().header(ACCEPT, "application/json");
-    let mut fields = fields.to_vec();
+    let (mut fields, mut authorization) = (fields.to_vec(), None);
     match (client_id, auth) {
         (Some(id), ClientAuth::Basic(secret)) => {
             let basic = basic_credentials(id, secret.expose());
             // A refusal could quote it.
             secret::hide(&basic);
-            request = request.header(AUTHORIZATION, format!("Basic {basic}"));
+            authorization = Some(format!("Basic {basic}"));
         }
         _ => {
             fields.extend(client_id.map(|id| ("client_id", id)));
@@ -189,7 +188,19 @@ pub(crate) async fn request_token(
             }
         }
     }
-    service.post_form(request, &fields).await
+    let request = || {
+        let request = Request::post("/").header(ACCEPT, "application/json");
+        (authorization.iter()).fold(request, |request, it| request.header(AUTHORIZATION, it))
+    };
+    let reply = service.post_form(request(), &fields).await?;
+    if reply.status() != StatusCode::UNSUPPORTED_MEDIA_TYPE {
+        return Ok(reply);
+    }
+    // JFrog's own clients send the same fields as JSON.
+    let request = request().header(CONTENT_TYPE, "application/json");
+    service
+        .send(request, Value::from_iter(fields).to_string())
+        .await
 }
 
 /// What follows `Basic`. RFC 6749 §2.3.1: each half is form-encoded first.

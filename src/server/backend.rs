@@ -12,7 +12,7 @@ pub(super) use listings::{ListKind, Listed, Listings};
 use self::login::Gate;
 use super::progress::Progress;
 use crate::audit::Audit;
-use crate::config::{GatewayConfig, ServerConfig};
+use crate::config::{GatewayConfig, HttpConfig, ServerConfig, Transport, UpstreamAuth};
 use crate::policy::Breaker;
 use crate::rpc::{Fault, Json};
 use crate::secret::redact;
@@ -27,6 +27,8 @@ pub(super) struct Backend {
     pub breaker: Breaker,
     pub shaper: Shaper,
     pub listings: Arc<Listings>,
+    /// For `_meta.AWS_REGION`.
+    pub aws_region: Option<Json>,
     /// With the caller whom the server was started for.
     tools_at_start: OnceLock<(Identity, Json)>,
 }
@@ -47,8 +49,17 @@ impl Backend {
             None => credentials::source_for(name, &config, issuers)?,
         };
         let upstream = Upstream::new(name, &config, gateway, credentials)?;
+        let aws_region = match &config.transport {
+            Transport::Http(HttpConfig {
+                url,
+                auth: Some(UpstreamAuth::Exchanged(exchange)),
+                ..
+            }) => exchange.region_for_aws_mcp(url).map(Json::from),
+            _ => None,
+        };
         Ok(Self {
             name: name.to_owned(),
+            aws_region,
             breaker: Breaker::new(&config.shaping),
             shaper: Shaper::new(&config.shaping, &gateway.payloads)?,
             config,

@@ -5,6 +5,7 @@ use url::Url;
 
 use crate::config::AwsHost;
 use crate::config::report::{Report, Target};
+use crate::config::tree::members;
 use crate::net;
 
 pub fn check(name: &str, server: &Value, report: &mut Report<'_>) {
@@ -26,10 +27,28 @@ pub fn check(name: &str, server: &Value, report: &mut Report<'_>) {
             );
         }
     }
+    for (parameter, _) in members(&auth["parameters"]) {
+        let help = match parameter {
+            "client_id" => "set `clientId` instead",
+            "client_secret" => "set `clientSecret` instead",
+            "assertion" | "client_assertion" | "subject_token" => {
+                "remove it; `grant` chooses the field that carries the job's token"
+            }
+            _ => continue,
+        };
+        let path = ["mcpServers", name, "auth", "parameters", parameter];
+        report.error(
+            Target::Key(&path),
+            "the gateway sets this field itself",
+            help,
+        );
+    }
     let server_chooses = auth.get("issuer").is_none() && auth.get("tokenUrl").is_none();
     let is_good_elsewhere = |audience: &str| !audience.is_empty() && !is_fit_for_secrets(audience);
     let steered = match auth["audience"].as_str() {
         _ if auth.get("clientSecret").is_some() => Some("clientSecret"),
+        // They may hold a secret, or ask for a token that is good elsewhere.
+        _ if auth.get("parameters").is_some() => Some("parameters"),
         Some(audience) if auth["provider"] == "oauth" && is_good_elsewhere(audience) => {
             Some("audience")
         }

@@ -53,7 +53,8 @@ impl Google {
         let (method, body) = match &self.id_token_audience {
             Some(audience) => (
                 "generateIdToken",
-                json!({ "audience": audience, "delegates": null, "includeEmail": false }),
+                // Identity-Aware Proxy needs the address, and Cloud Run takes either.
+                json!({ "audience": audience, "delegates": null, "includeEmail": true }),
             ),
             None => {
                 let (scopes, lifetime) = (
@@ -70,7 +71,7 @@ impl Google {
             iam_url(exchange.config.token_url.as_ref(), account, method).map_err(|error| {
                 Failure::lasting(format!("`serviceAccount` cannot be part of a URL: {error}"))
             })?;
-        let iam = exchange.service("Google's IAM", url);
+        let iam = exchange.cloud_service("Google's IAM", url);
         let federated = self.federate(exchange, SCOPE_TO_IMPERSONATE).await?;
         let request = Request::post("/")
             .header(AUTHORIZATION, &federated.header)

@@ -111,7 +111,15 @@ impl Exchange {
             .map_or_else(|| Url::parse(usual), Ok);
         let url =
             url.map_err(|error| Failure::lasting(format!("{name} has no valid URL: {error}")))?;
-        Ok(self.service(name, url))
+        Ok(self.cloud_service(name, url))
+    }
+
+    /// The server's own CA cannot vouch for a cloud, only for what `tokenUrl` puts in its place.
+    fn cloud_service(&self, name: &str, url: Url) -> Service {
+        match (self.config.token_url.as_ref()).is_some_and(|it| it.origin() == url.origin()) {
+            true => self.service(name, url),
+            false => Service::new(name, url, self.attempts.call()),
+        }
     }
 
     fn service(&self, name: &str, url: Url) -> Service {

@@ -1,6 +1,7 @@
 //! Any OAuth authorization server: the job's token under one of three grants, or a client's secret.
 
 use futures_util::future::BoxFuture;
+use indexmap::IndexMap;
 use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::time::Instant;
@@ -23,6 +24,8 @@ pub struct OAuth {
     client_secret: Option<Secret>,
     scope: Option<String>,
     resource: Option<String>,
+    #[serde(default)]
+    parameters: IndexMap<String, Secret>,
     #[serde(skip)]
     /// What the last token was got with.
     authority: Mutex<Option<Authority>>,
@@ -80,25 +83,19 @@ impl OAuth {
             true => Some(exchange.job_token(&authority.audience).await?),
             false => None,
         };
-        let mut fields = match &job_token {
+        let mut fields = IndexMap::<_, _>::from_iter(match &job_token {
             Some(token) => self.grant.fields(token.expose()),
             None => vec![("grant_type", "client_credentials")],
-        };
-        let optional = [
-            (
-                "resource",
-                self.resource.as_deref().or(Some(&authority.resource)),
-            ),
-            (
-                "scope",
-                self.scope.as_deref().or(authority.scope.as_deref()),
-            ),
-        ];
-        fields.extend(
-            optional
-                .into_iter()
-                .filter_map(|(name, value)| Some((name, value.filter(|value| !value.is_empty())?))),
-        );
+        });
+        // Entra's takes the resource from the scope, and refuses any other (AADSTS9010010).
+        let takes_resource = !authority.token_url.path().ends_with("/oauth2/v2.0/token");
+        let usual_resource = takes_resource.then_some(&authority.resource);
+        let resource = self.resource.as_ref().or(usual_resource);
+        fields.extend(resource.map(|it| ("resource", it.as_str())));
+        let scope = self.scope.as_ref().or(authority.scope.as_ref());
+        fields.extend(scope.map(|it| ("scope", it.as_str())));
+        fields.extend((self.parameters.iter()).map(|(name, value)| (&**name, value.expose())));
+        let fields = Vec::from_iter(fields.into_iter().filter(|(_, value)| !value.is_empty()));
         let auth = match self.client_secret.clone() {
             None => ClientAuth::None,
             Some(secret) if authority.takes_basic => ClientAuth::Basic(secret),

@@ -95,6 +95,9 @@ impl Requester {
         if is_enclave {
             enclave::reduce(&mut call.request);
         }
+        if let Some(region) = &backend.aws_region {
+            (call.request.params).edit_meta(|meta| meta.set_default("AWS_REGION", region.clone()));
+        }
         // Pinned, so that the breaker holds a pointer to its state and not a second copy.
         let guarded = pin!(async {
             let guards = &self.pipeline.guards;
