@@ -40,6 +40,10 @@ impl Checked {
     pub fn into_config(self) -> Result<Config> {
         secret::hide_forms(self.hidden.iter().map(String::as_str));
         let mut config = build::config(self.document)?;
+        config
+            .servers
+            .keys()
+            .for_each(|name| secret::spare_name(name));
         for (server, name) in self.empty_variables {
             let server = config.servers.get_mut(&server);
             if let Some(Transport::Stdio(stdio)) = server.map(|it| &mut it.transport) {

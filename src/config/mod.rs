@@ -18,6 +18,7 @@ mod report;
 mod rules;
 mod schema;
 mod secrets;
+mod server_credentials;
 mod shaping;
 mod syntax;
 mod translate;

@@ -44,14 +44,14 @@ pub fn hide_all(document: &Value) {
     for (_, provider) in items(&gateway["authServer"]["providers"]) {
         hide_strings(&provider["clientSecret"]);
     }
-    for (_, server) in members(&document["mcpServers"]) {
+    for (name, server) in members(&document["mcpServers"]) {
+        secret::spare_name(name);
         hide_strings(&server["headers"]);
         hide_url_parts(&server["url"]);
         hide_strings(&server["auth"]["clientSecret"]);
         for (name, value) in members(&server["auth"]["parameters"]) {
-            // `subject_token_type` and its like say what a token is, and a refusal may quote them.
-            if !name.ends_with("_type") {
-                hide_if_named_secret(name, value.as_str().unwrap_or_default());
+            if is_secret_parameter(name) {
+                hide_strings(value);
             }
         }
         for (name, value) in members(&server["env"]) {
@@ -79,13 +79,13 @@ pub fn hide_env(name: &str, value: &str) {
     }
 }
 
-fn is_public_name(name: &str) -> bool {
+pub fn is_public_name(name: &str) -> bool {
     let is_public = |rest| PUBLIC_GITHUB_NAMES.split(' ').any(|public| public == rest);
     PUBLIC_NAMES.contains(&name) || name.strip_prefix("GITHUB_").is_some_and(is_public)
 }
 
 /// Whether the runner gives `value` as a public fact of the job, or as the name within its repository's.
-fn is_fact_of_the_job(value: &str) -> bool {
+pub fn is_fact_of_the_job(value: &str) -> bool {
     static FACTS: LazyLock<Vec<String>> = LazyLock::new(|| {
         let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
         let mut facts = Vec::from_iter(
@@ -120,7 +120,12 @@ pub fn is_named_secret(name: &str) -> bool {
             .any(|ending| name.ends_with(ending))
 }
 
-fn is_plain_path(value: &str) -> bool {
+/// `subject_token_type` and its like only say what a token is, and a refusal may quote them.
+pub fn is_secret_parameter(name: &str) -> bool {
+    is_named_secret(name) && !name.ends_with("_type")
+}
+
+pub fn is_plain_path(value: &str) -> bool {
     value.starts_with('/') && !value.contains(['\n', '+', '='])
 }
 

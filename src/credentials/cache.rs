@@ -1,6 +1,5 @@
 //! One credential: fetched once for all callers, and renewed before they need it.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -18,7 +17,7 @@ use super::token::Token;
 use crate::net::retry::{Backoff, CoolDown};
 use crate::net::single_flight::{Flight, SingleFlight};
 use crate::rpc::{Frame, Json};
-use crate::secret::Hiding;
+use crate::secret::Secrets;
 
 /// The wait after a failed renewal, while the old token is still good.
 const RENEWAL_RETRY_DELAY: Duration = Duration::from_secs(5);
@@ -27,8 +26,6 @@ const PAUSE_AFTER_FAILURES: Backoff = Backoff {
     first: Duration::from_millis(500),
     longest: Duration::from_secs(10),
 };
-/// A slow call may still quote a token that has been replaced.
-const TOKENS_KEPT_SECRET: usize = 4;
 
 /// Where a cache's tokens come from.
 pub trait Source: Send + Sync {
@@ -46,6 +43,8 @@ type Fetched = Result<Arc<Token>, Unobtained>;
 pub struct Cache {
     this: Weak<Self>,
     source: Box<dyn Source>,
+    /// Of every token that is still valid, since a server may quote one that has been replaced.
+    secrets: Secrets,
     /// Never held across an await.
     state: Mutex<State>,
 }
@@ -59,8 +58,6 @@ struct State {
     /// With the end of the pause that follows it.
     last_failure: Option<(Unobtained, Instant)>,
     replacements: CoolDown,
-    /// Of the latest tokens, the newest first.
-    secrets: VecDeque<Arc<[Hiding]>>,
 }
 
 impl Cache {
@@ -68,6 +65,7 @@ impl Cache {
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
             source: Box::new(source),
+            secrets: Secrets::default(),
             state: Mutex::default(),
         })
     }
@@ -107,8 +105,9 @@ impl Cache {
             Ok(token) => {
                 (state.failures, state.last_failure) = (0, None);
                 self.renew_at(token.renew_at, &mut state);
-                state.secrets.push_front(token.secrets.clone());
-                state.secrets.truncate(TOKENS_KEPT_SECRET);
+                for secret in &token.secrets {
+                    self.secrets.add_token(secret.expose(), token.valid_for);
+                }
                 Ok(state.token.insert(token.into()).clone())
             }
             Err(error) => {
@@ -179,18 +178,6 @@ impl Credential for Cache {
     }
 
     fn conceal(&self, said: &Json) -> Option<Json> {
-        let state = self.state.lock();
-        let forms = state
-            .secrets
-            .iter()
-            .flat_map(|secrets| secrets.iter())
-            .flat_map(Hiding::forms);
-        forms.fold(None, |concealed: Option<Json>, form| {
-            concealed
-                .as_ref()
-                .unwrap_or(said)
-                .redacted(form)
-                .or(concealed)
-        })
+        said.without(&self.secrets)
     }
 }

@@ -1,6 +1,5 @@
 //! One token, how it goes on a request, and how long it may be used.
 
-use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
@@ -13,7 +12,7 @@ use url::Url;
 use super::jwt;
 use crate::oidc;
 use crate::rpc::Frame;
-use crate::secret::Hiding;
+use crate::secret::{self, Secret};
 
 /// A token is renewed this long before it expires.
 const RENEWAL_MARGIN: Duration = Duration::from_secs(60);
@@ -36,7 +35,9 @@ pub struct Token {
     pub header: HeaderValue,
     signer: Option<Box<dyn Signer>>,
     /// What no log and no client may see.
-    pub secrets: Arc<[Hiding]>,
+    pub secrets: Vec<Secret>,
+    /// `None` if it may be good for longer than it is used.
+    pub valid_for: Option<Duration>,
     pub renew_at: Instant,
     usable_until: Instant,
     /// The monotonic clock stands still while a machine is suspended.
@@ -44,9 +45,8 @@ pub struct Token {
 }
 
 impl Token {
-    /// Logs find a JWT by its shape, so it has no `secrets`.
     pub fn of_jwt(text: &str) -> Result<Self> {
-        Self::new(&format!("Bearer {text}"), lifetime_of_jwt(text)?)
+        Self::bearer(text, lifetime_of_jwt(text)?)
     }
 
     /// From a token endpoint's reply (RFC 6749 §5.1).
@@ -60,16 +60,13 @@ impl Token {
             None if jwt::payload(token).is_some_and(|claims| claims["exp"].is_number()) => {
                 lifetime_of_jwt(token)?
             }
-            None => ASSUMED_LIFETIME,
+            None => return Self::new(&format!("Bearer {token}"), &[token], None),
         };
         Self::bearer(token, lifetime)
     }
 
     pub fn bearer(text: &str, lifetime: Duration) -> Result<Self> {
-        Ok(Self {
-            secrets: [Hiding::new(text)].into(),
-            ..Self::new(&format!("Bearer {text}"), lifetime)?
-        })
+        Self::new(&format!("Bearer {text}"), &[text], Some(lifetime))
     }
 
     pub fn signing(
@@ -79,13 +76,17 @@ impl Token {
         lifetime: Duration,
     ) -> Result<Self> {
         Ok(Self {
-            secrets: secrets.iter().copied().map(Hiding::new).collect(),
             signer: Some(Box::new(signer)),
-            ..Self::new(name, lifetime)?
+            ..Self::new(name, secrets, Some(lifetime))?
         })
     }
 
-    fn new(header: &str, lifetime: Duration) -> Result<Self> {
+    fn new(header: &str, secrets: &[&str], stated: Option<Duration>) -> Result<Self> {
+        let valid_for = stated.filter(|stated| *stated < LONGEST_LIFETIME);
+        secrets
+            .iter()
+            .for_each(|it| secret::hide_token(it, valid_for));
+        let lifetime = stated.unwrap_or(ASSUMED_LIFETIME);
         ensure!(
             !lifetime.is_zero(),
             "its token has expired already; check this machine's clock"
@@ -98,7 +99,8 @@ impl Token {
         Ok(Self {
             header,
             signer: None,
-            secrets: Arc::default(),
+            secrets: secrets.iter().copied().map(Secret::new).collect(),
+            valid_for,
             renew_at: now + renewal_delay(lifetime),
             usable_until: now + usable_for,
             usable_until_by_calendar: SystemTime::now() + usable_for,

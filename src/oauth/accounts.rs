@@ -15,6 +15,7 @@ use super::providers::{Link, Provider};
 use super::records::{Record, Records};
 use super::store::Table;
 use crate::net::retry::CoolDown;
+use crate::secret::Secrets;
 
 /// One more ends the grant that has been idle longest.
 const MAX_GRANTS_PER_USER: usize = 50;
@@ -58,6 +59,8 @@ pub struct Accounts {
     patience: Duration,
     /// By user and provider, for tokens that a server refused.
     replacements: Mutex<HashMap<(String, usize), CoolDown>>,
+    /// The tokens that servers have been sent. One user's may show in an answer to another.
+    pub sent_tokens: Secrets,
 }
 
 /// Says how many grants the user had.
@@ -93,6 +96,7 @@ impl Accounts {
             providers,
             patience: token_lifetime + RATE_LIMIT_PATIENCE,
             replacements: Mutex::default(),
+            sent_tokens: Secrets::default(),
         }
     }
 

@@ -11,6 +11,7 @@ use super::AuthServer;
 use super::accounts::Accounts;
 use super::providers::USER_PREFIX;
 use crate::credentials::Credential;
+use crate::rpc::Json;
 
 impl AuthServer {
     /// `None` for a caller who has no token from `provider`.
@@ -46,6 +47,8 @@ impl Credential for UserToken {
                 .fresh_link(&self.user, self.index, refused.as_deref())
                 .await
                 .map_err(|refusal| anyhow!("no token from `{}`: {refusal}", self.provider))?;
+            (self.accounts.sent_tokens)
+                .add_token(&link.tokens.access, link.tokens.time_to_renewal());
             let mut value = HeaderValue::try_from(format!("Bearer {}", link.tokens.access))
                 .context("the provider's token does not fit in a header")?;
             value.set_sensitive(true);
@@ -56,6 +59,10 @@ impl Credential for UserToken {
     fn reject(&self, used: &HeaderValue) {
         let token = used.to_str().unwrap_or_default().strip_prefix("Bearer ");
         *self.refused.lock() = token.map(String::from);
+    }
+
+    fn conceal(&self, said: &Json) -> Option<Json> {
+        said.without(&self.accounts.sent_tokens)
     }
 
     fn explain(&self, _: &HeaderValue) -> String {

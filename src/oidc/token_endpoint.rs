@@ -39,6 +39,11 @@ impl Tokens {
     pub fn are_due(&self) -> bool {
         self.renew_at.is_some_and(|at| at <= unix_time().as_secs())
     }
+
+    /// `access` expires within a minute after that.
+    pub(crate) fn time_to_renewal(&self) -> Option<Duration> {
+        Some(Duration::from_secs(self.renew_at?).saturating_sub(unix_time()))
+    }
 }
 
 pub fn unix_time() -> Duration {

@@ -9,7 +9,7 @@ use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::census::Census;
-use crate::secret::{REDACTED, Secret};
+use crate::secret::{Secret, Secrets};
 
 /// Splitting an object takes several times the size of its smallest members.
 pub(super) const MAX_MEMBERS: usize = 65_536;
@@ -64,8 +64,14 @@ impl Json {
 
     /// A copy without `secret`, if it holds that. Empty if the rest would not be JSON.
     pub fn redacted(&self, secret: &Secret) -> Option<Self> {
-        memchr::memmem::find(self.text().as_bytes(), secret.expose().as_bytes())?;
-        Some(Self::new(self.text().replace(secret.expose(), REDACTED)).unwrap_or(Self::EMPTY))
+        let secrets = Secrets::default();
+        secrets.add(secret.expose());
+        self.without(&secrets)
+    }
+
+    /// A copy, if any of `secrets` is in it.
+    pub(crate) fn without(&self, secrets: &Secrets) -> Option<Self> {
+        Some(Self(secrets.without_in_json(self.text())?.into()))
     }
 
     pub fn decode<T: serde::de::DeserializeOwned>(&self) -> Option<T> {

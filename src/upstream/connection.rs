@@ -1,5 +1,6 @@
 //! A wire that has been greeted, and one request over it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -15,7 +16,8 @@ use super::stdio::Outbox;
 use super::wire::Wire;
 use super::{Call, Deadline, Expired};
 use crate::rpc::protocol::Era;
-use crate::rpc::{Fault, Object, Response};
+use crate::rpc::{Fault, Json, Object, Response};
+use crate::secret;
 
 /// A process that lasted this long was not in a crash loop.
 const STABLE_AFTER: Duration = Duration::from_secs(10);
@@ -150,8 +152,10 @@ impl Connection {
         {
             *said = concealed;
         }
-        if outcome.is_ok() && call.request.method == "tools/call" {
-            self.ran_a_tool.store(true, Ordering::Relaxed);
+        match (&outcome, &*call.request.method) {
+            (Ok(_), "tools/call") => self.ran_a_tool.store(true, Ordering::Relaxed),
+            (Ok(Response { body: Ok(page), .. }), "tools/list") => spare_names_in(page),
+            _ => {}
         }
         outcome
     }
@@ -178,6 +182,20 @@ impl Connection {
     fn cancels(&self, call: &Call, era: Era) -> bool {
         let hangs_up = era == Era::Stateless && matches!(self.carrier, Carrier::Streamable(_));
         !hangs_up && !matches!(&*call.request.method, "initialize" | "server/discover")
+    }
+}
+
+/// Keeps a log readable where a tool's name holds a word that is also the value of a setting.
+fn spare_names_in(page: &Json) {
+    let has_hidden = |text: &str| matches!(secret::redact(text), Cow::Owned(_));
+    let tools = has_hidden(page.text()).then(|| page.get("tools")?.items());
+    for name in tools
+        .flatten()
+        .iter()
+        .flatten()
+        .filter_map(|it| it.get("name"))
+    {
+        (name.string().filter(|name| has_hidden(name))).inspect(|name| secret::spare_name(name));
     }
 }
 

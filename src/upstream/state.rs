@@ -13,6 +13,7 @@ use super::http::HttpClient;
 use crate::config::{GatewayConfig, ServerConfig, StdioConfig, Transport, agent_name};
 use crate::credentials::Credential;
 use crate::rpc::Fault;
+use crate::secret::Secrets;
 
 /// Gives the credential to present for a caller, if the server needs one.
 pub type CredentialSource = Box<dyn Fn(&Identity) -> Option<Arc<dyn Credential>> + Send + Sync>;
@@ -21,6 +22,8 @@ pub(super) struct UpstreamState {
     pub name: Arc<str>,
     pub reach: Reach,
     pub credentials: CredentialSource,
+    /// The credentials that its config gives it.
+    pub secrets: Secrets,
     pub is_required: bool,
     pub startup_timeout: Duration,
     pub tool_timeout: Duration,
@@ -83,6 +86,7 @@ impl UpstreamState {
         Ok(Self {
             name: name.into(),
             reach,
+            secrets: server.transport.credentials(),
             credentials,
             is_required: server.required,
             startup_timeout: server.startup_timeout.unwrap_or(gateway.startup_timeout),

@@ -5,6 +5,7 @@ use url::Url;
 
 use crate::config::AwsHost;
 use crate::config::report::{Report, Target};
+use crate::config::secrets::is_secret_parameter;
 use crate::config::tree::members;
 use crate::net;
 
@@ -47,8 +48,9 @@ pub fn check(name: &str, server: &Value, report: &mut Report<'_>) {
     let is_good_elsewhere = |audience: &str| !audience.is_empty() && !is_fit_for_secrets(audience);
     let steered = match auth["audience"].as_str() {
         _ if auth.get("clientSecret").is_some() => Some("clientSecret"),
-        // They may hold a secret, or ask for a token that is good elsewhere.
-        _ if auth.get("parameters").is_some() => Some("parameters"),
+        _ if members(&auth["parameters"]).any(|(name, _)| is_secret_parameter(name)) => {
+            Some("parameters")
+        }
         Some(audience) if auth["provider"] == "oauth" && is_good_elsewhere(audience) => {
             Some("audience")
         }

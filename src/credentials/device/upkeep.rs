@@ -11,6 +11,7 @@ use super::app::Grant;
 use super::{Change, DeviceLogin, State};
 use crate::credentials::Credential;
 use crate::oidc::{TokenError, Tokens};
+use crate::rpc::Json;
 use crate::secret::Secret;
 
 /// After a false alarm or a network fault, GitHub is not asked again for this long.
@@ -140,6 +141,10 @@ impl Credential for DeviceLogin {
 
     fn variable(&self) -> Option<(&str, Secret)> {
         Some((&self.app.config.variable, self.token()?))
+    }
+
+    fn conceal(&self, said: &Json) -> Option<Json> {
+        said.without(&self.app.secrets)
     }
 
     fn awaited(&self) -> Option<BoxFuture<'_, ()>> {

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use http::StatusCode;
+use bytes::Bytes;
 use http::header::WWW_AUTHENTICATE;
+use http::{HeaderValue, StatusCode};
 
+use crate::credentials::Credential;
 use crate::net::pool::PooledResponse;
 use crate::net::{body, retry};
 use crate::rpc::{Fault, Json, Message, Object, Response};
@@ -15,19 +17,19 @@ const MAX_QUOTED_CHARS: usize = 300;
 
 pub(super) struct Refusal {
     pub status: StatusCode,
-    body: bytes::Bytes,
+    body: Bytes,
     is_passing: bool,
     retry_after: Option<Duration>,
 }
 
 impl Refusal {
-    pub async fn read(mut response: PooledResponse) -> Self {
+    pub async fn read(mut response: PooledResponse, credential: Option<&dyn Credential>) -> Self {
         let body = body::read(&mut response.body, MAX_ERROR_BODY)
             .await
             .unwrap_or_default();
         Self {
             status: response.head.status,
-            body,
+            body: concealed(body, credential),
             is_passing: retry::may_pass(response.head.status),
             retry_after: retry::retry_after(&response.head.headers),
         }
@@ -131,18 +133,30 @@ impl Refusal {
     }
 }
 
-/// For a 401 or 403. `explanation` says which credential was refused.
-pub(super) async fn rejection(response: PooledResponse, explanation: Option<String>) -> WireError {
+/// For a 401 or 403. The `credential` explains what it was that was `used`.
+pub(super) async fn rejection(
+    response: PooledResponse,
+    credential: Option<&dyn Credential>,
+    used: Option<HeaderValue>,
+) -> WireError {
     let challenge = response.head.headers.get(WWW_AUTHENTICATE).cloned();
-    let refusal = Refusal::read(response).await;
+    let refusal = Refusal::read(response, credential).await;
     let mut fault = refusal.fault();
     if let Some(challenge) = challenge {
-        fault.message += &format!("\nWWW-Authenticate: {}", quoted(challenge.as_bytes()));
+        let challenge = concealed(Bytes::copy_from_slice(challenge.as_bytes()), credential);
+        fault.message += &format!("\nWWW-Authenticate: {}", quoted(&challenge));
     }
-    if let Some(explanation) = explanation {
-        fault.message += &format!("\n{explanation}");
+    if let Some((credential, used)) = credential.zip(used) {
+        fault.message += &format!("\n{}", credential.explain(&used));
     }
     WireError::Refused(refusal.status, fault)
+}
+
+/// Without the tokens that only their source knows, as it does those of signed-in users.
+fn concealed(said: Bytes, credential: Option<&dyn Credential>) -> Bytes {
+    let as_string = || Json::from(&*String::from_utf8_lossy(&said));
+    let concealed = credential.and_then(|it| it.conceal(&as_string())?.decode::<String>());
+    concealed.map_or(said, Bytes::from)
 }
 
 fn quoted(bytes: &[u8]) -> String {

@@ -164,8 +164,8 @@ impl HttpSender {
                         credential.reject(used);
                         continue;
                     }
-                    let explanation = used.map(|(credential, used)| credential.explain(used));
-                    return Err(Box::pin(rejection(response, explanation)).await);
+                    let credential = self.credential.as_deref();
+                    return Err(Box::pin(rejection(response, credential, authorization)).await);
                 }
                 200 if is_compressed(&response) => {
                     let reason = "it compressed its answer, though asked for `Accept-Encoding: identity`; the request may have run";
@@ -189,7 +189,11 @@ impl HttpSender {
             drain(response);
             return Ok(());
         }
-        Err(Refusal::read(response).await.into_error(has_session))
+        Err(self.refusal(response).await.into_error(has_session))
+    }
+
+    pub(super) async fn refusal(&self, response: PooledResponse) -> Refusal {
+        Refusal::read(response, self.credential.as_deref()).await
     }
 
     async fn authorize(

@@ -8,7 +8,6 @@ use http::header::{ACCEPT, CONTENT_TYPE};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::events::{EventReader, Item};
-use super::refusal::Refusal;
 use super::sender::{HttpSender, Target, is_event_stream};
 use crate::net::pool::Purpose;
 use crate::rpc::{Fault, Frame, headers};
@@ -33,7 +32,7 @@ impl SsePosts {
             .send(Method::GET, Purpose::Upkeep, stream, contents)
             .await?;
         if !response.head.status.is_success() || !is_event_stream(&response) {
-            return Err(Refusal::read(response).await.into_error(false));
+            return Err(sender.refusal(response).await.into_error(false));
         }
         let mut events = EventReader::new(response, router.upstream.max_message_bytes);
         let Some(Item::Endpoint(address)) = events.next().await else {

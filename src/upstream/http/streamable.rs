@@ -184,7 +184,7 @@ impl Streamable {
         response: PooledResponse,
         outgoing: &Outgoing<'_>,
     ) -> Result<Response, WireError> {
-        let refusal = Refusal::read(response).await;
+        let refusal = self.sender.refusal(response).await;
         let has_session = outgoing.era == Era::Handshake && self.has_session();
         if has_session && refusal.lost_the_session() {
             return Err(WireError::Stale(refusal.fault()));
@@ -219,7 +219,7 @@ impl Streamable {
         let response = sent
             .ok()
             .filter(|it| it.head.status == StatusCode::BAD_REQUEST)?;
-        Some(Refusal::read(response).await).filter(Refusal::may_have_lost_the_session)
+        Some(self.sender.refusal(response).await).filter(Refusal::may_have_lost_the_session)
     }
 
     /// Relays a call's stream up to its answer, resuming it if the server breaks it off.
@@ -301,7 +301,11 @@ impl Streamable {
         if response.head.status.is_success() && is_event_stream(&response) {
             return Ok(EventReader::new(response, limit));
         }
-        Err(Refusal::read(response).await.into_error(self.has_session()))
+        Err(self
+            .sender
+            .refusal(response)
+            .await
+            .into_error(self.has_session()))
     }
 
     /// Its listener opens another. The session stays.

@@ -54,7 +54,7 @@ impl Router {
             // The connection sees to these, since not all of them come this way.
             Message::Response(_) => return,
         };
-        if self.credential.is_some()
+        if (self.credential.is_some() || !self.upstream.secrets.is_empty())
             && let Some(redacted) = self.conceal(&params.to_json())
         {
             *params = redacted.object().unwrap_or_default();

@@ -100,9 +100,11 @@ impl Router {
         })
     }
 
-    /// A copy of what the server `said`, if that quotes its credential, which no client may see.
+    /// A copy of what the server `said`, if that quotes a credential of its own, which no client may see.
     pub fn conceal(&self, said: &Json) -> Option<Json> {
-        self.credential.as_ref()?.conceal(said)
+        let concealed = said.without(&self.upstream.secrets);
+        let credential = self.credential.as_ref();
+        (credential.and_then(|it| it.conceal(concealed.as_ref().unwrap_or(said)))).or(concealed)
     }
 
     /// Numbers `call`'s request, and expects its answer until [`Self::forget`].

@@ -16,8 +16,7 @@ pub use tools::NAMES as TOOLS;
 use super::listings::Listings;
 use crate::config::LoginConfig;
 use crate::credentials::device::{App, Change, DeviceLogin};
-use crate::rpc::{Outcome, Response, code};
-use crate::secret::Secret;
+use crate::rpc::{Outcome, code};
 use crate::upstream::{Call, Identity, Link};
 
 /// How GitHub's refusal of a token reads once a server has passed it on.
@@ -43,7 +42,6 @@ pub enum Passage {
 /// A call that went through the gate. Its outcome must be [reviewed](Self::review).
 pub struct Pass {
     login: Arc<DeviceLogin>,
-    token: Secret,
     call: Call,
     is_guarded: bool,
 }
@@ -106,12 +104,11 @@ impl Gate {
             return Passage::Answered(Ok(stand_in::respond(call, result)));
         }
         login.keep_up().await;
-        let Some(token) = login.token() else {
+        if login.token().is_none() {
             return Passage::Answered(stand_in::answer(&login, link, call));
-        };
+        }
         Passage::Open(Box::new(Pass {
             login,
-            token,
             call: call.clone(),
             is_guarded: self.is_guarded,
         }))
@@ -119,18 +116,17 @@ impl Gate {
 }
 
 impl Pass {
-    /// Notices a token that GitHub no longer takes, and keeps any token out of the answer.
+    /// Notices a token that GitHub no longer takes.
     pub async fn review(&self, link: &Link, outcome: Outcome) -> Outcome {
         let Self { login, call, .. } = self;
         if self.may_be_refusal(&outcome) {
             login.doubt();
             login.keep_up().await;
         }
-        let current = login.token();
-        if current.is_none() && failure(&outcome).is_some() {
+        if login.token().is_none() && failure(&outcome).is_some() {
             return stand_in::answer(login, link, call);
         }
-        let response = current.iter().chain([&self.token]).fold(outcome?, without);
+        let response = outcome?;
         Ok(match &*call.request.method {
             "initialize" | "server/discover" => response.edit_result(stand_in::promise_changes),
             // The stand-in may have promised a list that the server turns out not to have.
@@ -168,13 +164,4 @@ fn failure(outcome: &Outcome) -> Option<&str> {
             Ok(result) => response.is_tool_error().then(|| result.text()),
         },
     }
-}
-
-/// A server may quote its token, in an error or in a dump of its environment.
-fn without(mut response: Response, token: &Secret) -> Response {
-    let (Ok(body) | Err(body)) = &mut response.body;
-    if let Some(redacted) = body.redacted(token) {
-        *body = redacted;
-    }
-    response
 }
