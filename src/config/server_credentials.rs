@@ -192,11 +192,11 @@ impl Found {
                 .filter_map(|it| it.split_once('=').or(it.split_once(": ")));
             let pairs =
                 Vec::from_iter(pairs.filter(|(_, rest)| !rest.trim_matches('=').is_empty()));
-            if pairs.is_empty() || naming != Naming::Silent {
-                self.judge(naming, value);
-            }
             // The names of cookies do not say which one signs in.
             let is_cookie = name.to_ascii_lowercase().contains("cookie");
+            if pairs.is_empty() || !(naming == Naming::Silent || is_cookie) {
+                self.judge(naming, value);
+            }
             for (inner, rest) in pairs {
                 self.search(if is_cookie { name } else { inner.trim() }, rest, depth);
             }

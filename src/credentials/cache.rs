@@ -21,7 +21,8 @@ use crate::secret::Secrets;
 
 /// The wait after a failed renewal, while the old token is still good.
 const RENEWAL_RETRY_DELAY: Duration = Duration::from_secs(5);
-/// For this long after a fetch has failed more than once in a row, callers get its error.
+/// When more fetches than this have failed in a row, callers get the last error for a while.
+const FAILURES_WITHOUT_PAUSE: u32 = 5;
 const PAUSE_AFTER_FAILURES: Backoff = Backoff {
     first: Duration::from_millis(500),
     longest: Duration::from_secs(10),
@@ -57,7 +58,7 @@ struct State {
     failures: u32,
     /// With the end of the pause that follows it.
     last_failure: Option<(Unobtained, Instant)>,
-    replacements: CoolDown,
+    replacements: CoolDown<1>,
 }
 
 impl Cache {
@@ -113,8 +114,8 @@ impl Cache {
             Err(error) => {
                 if !error.is_server_down() {
                     log::error!("{error}");
-                    let pause =
-                        (state.failures.checked_sub(1)).map(|it| PAUSE_AFTER_FAILURES.after(it));
+                    let pause = (state.failures.checked_sub(FAILURES_WITHOUT_PAUSE))
+                        .map(|it| PAUSE_AFTER_FAILURES.after(it));
                     state.last_failure = pause.map(|pause| (error.clone(), Instant::now() + pause));
                     state.failures += 1;
                 }

@@ -22,7 +22,7 @@ use crate::rpc::Frame;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 /// How many new connections may turn away the same request, each before it has served any other.
-const MAX_FRUITLESS_DIALS: u32 = 3;
+const MAX_FRUITLESS_DIALS: u32 = 2;
 
 pub struct Pool(Arc<Connections>);
 

@@ -21,30 +21,31 @@ impl Backoff {
     }
 }
 
-/// Keeps a caller in a loop from having a refused token replaced again and again.
+/// Keeps a caller in a loop from having a refused token replaced again and again. The first
+/// `AT_ONCE` replacements need no wait.
 #[derive(Default)]
-pub struct CoolDown {
+pub struct CoolDown<const AT_ONCE: u32> {
     ends: Option<Instant>,
     in_a_row: u32,
 }
 
-impl CoolDown {
+impl<const AT_ONCE: u32> CoolDown<AT_ONCE> {
     const WAITS: Backoff = Backoff {
         first: Duration::from_secs(5),
         longest: Duration::from_secs(300),
     };
 
-    /// True the first time, and then whenever a growing wait has passed.
     pub fn allows(&mut self) -> bool {
         if self.ends > Some(Instant::now()) {
             return false;
         }
         self.in_a_row = if self.is_at_rest() {
-            0
+            1
         } else {
             self.in_a_row + 1
         };
-        self.ends = Some(Instant::now() + Self::WAITS.after(self.in_a_row));
+        let wait = (self.in_a_row.checked_sub(AT_ONCE)).map(|it| Self::WAITS.after(it));
+        self.ends = Some(Instant::now() + wait.unwrap_or_default());
         true
     }
 
@@ -152,7 +153,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_cool_down_grows_while_it_is_asked_and_starts_anew_after_a_rest() {
-        let mut cool_down = CoolDown::default();
+        let mut cool_down = CoolDown::<1>::default();
         for _ in 0..2 {
             let mut allowed = Vec::new();
             for second in 0..1000 {

@@ -57,8 +57,9 @@ pub struct Accounts {
     providers: Arc<[Provider]>,
     /// How old a provider's last answer may be, to stand in for one that a rate limit holds back.
     patience: Duration,
-    /// By user and provider, for tokens that a server refused.
-    replacements: Mutex<HashMap<(String, usize), CoolDown>>,
+    /// By user and provider, for tokens that a server refused. A second renewal is made at once, since
+    /// it is how the gateway learns that a user has withdrawn their consent.
+    replacements: Mutex<HashMap<(String, usize), CoolDown<2>>>,
     /// The tokens that servers have been sent. One user's may show in an answer to another.
     pub sent_tokens: Secrets,
 }

@@ -140,3 +140,20 @@ pub fn at_path(origin: &Url, parts: &[&str]) -> Url {
     url.set_fragment(None);
     url
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_issuer_on_this_machine_has_endpoints_there() {
+        for (issuer, is_followed) in [("https://id.test/", false), ("http://127.0.0.1:1/", true)] {
+            let metadata = Metadata {
+                location: issuer.parse().unwrap(),
+                document: serde_json::json!({"token_endpoint": "http://127.0.0.1:2/token"}),
+                max_age: None,
+            };
+            assert_eq!(metadata.endpoint("token_endpoint").is_ok(), is_followed);
+        }
+    }
+}

@@ -65,6 +65,8 @@ for (const [calls, limit, connections] of [
   [32, 100, 1],
   [33, 100, 2],
   [4, 3, 2],
+  [100, 100, 4],
+  [12, 3, 4],
 ]) {
   test(`${calls} calls at once take ${connections} connection(s) if the server allows ${limit}`, async (t) => {
     const { promise: allHaveCome, resolve } = Promise.withResolvers();
@@ -137,6 +139,32 @@ for (const [name, breakOff] of [
   });
 }
 
+test("a call that new connections turn away with GOAWAY is sent again", async (t) => {
+  let toTurnAway = 0;
+  const counting = countingHandler();
+  const { entry } = await inFrontOf(t, (request, response) => {
+    if (toTurnAway === 0) return counting(request, response);
+    toTurnAway -= 1;
+    request.on("error", () => {}).stream.close(constants.NGHTTP2_REFUSED_STREAM);
+    request.stream.session.goaway(constants.NGHTTP2_NO_ERROR);
+  });
+  assert.equal(await runsOf(entry, "key"), 1);
+  toTurnAway = 2;
+
+  assert.equal(await runsOf(entry, "key"), 2);
+});
+
+test("no connection carries 1,000 requests", async (t) => {
+  const carried = new Map();
+  const handler = countingHandler((_, { stream }) => carried.set(stream.session, stream.id));
+  const { entry } = await inFrontOf(t, handler);
+
+  for (let runs = 1; runs <= 1100; runs += 1) assert.equal(await runsOf(entry, "key"), runs);
+
+  // A client's streams have the odd numbers.
+  assert.ok(Math.max(...carried.values()) < 2000);
+});
+
 test("a server that refuses every call gets an error, and no endless retries", async (t) => {
   let refused;
   const counting = countingHandler();
@@ -151,7 +179,7 @@ test("a server that refuses every call gets an error, and no endless retries", a
   const { error } = await count(entry, { key: "key" });
 
   assert.match(error.message, /cannot reach/);
-  assert.equal(refused, 2);
+  assert.equal(refused, 3);
 });
 
 test("a call that times out ends its own stream only", async (t) => {

@@ -130,6 +130,19 @@ describe("idle connections", { concurrency: true }, () => {
     assert.ok(connection === spares[1]);
   });
 
+  test("a connection is not used up to the end of the keep-alive that its server announces", async (t) => {
+    const used = [];
+    const handler = countingHandler((_, request) => used.push(request.socket));
+    const { server, port } = await node(t, false, handler);
+    server.keepAliveTimeout = 2000;
+    const gateway = await startGateway(t, { mcpServers: { a: entry(false, port) } });
+    assert.equal(await runsOf(gateway.servers.a, "key"), 1);
+    await pause(1500);
+
+    assert.equal(await runsOf(gateway.servers.a, "key"), 2);
+    assert.ok(used[0] !== used[1]);
+  });
+
   test("a plain server gets no connection without a request", async (t) => {
     assert.equal((await callAfterTheClose(t, false, 0)).spares.length, 0);
   });

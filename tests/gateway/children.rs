@@ -20,8 +20,8 @@ async fn a_child_gets_its_own_variables_and_few_of_the_gateways() {
         .start()
         .await;
 
-    let given = gateway.client("given").await.data("env", json!({})).await;
-    let bare = gateway.client("bare").await.data("env", json!({})).await;
+    let given = gateway.client("given").await.given("env").await;
+    let bare = gateway.client("bare").await.given("env").await;
 
     assert_eq!(given["LITERAL"], "a \"b\" $c");
     assert_eq!(given["EXPANDED"], "expanded-value");

@@ -21,7 +21,7 @@ async fn set_cookies(upstream: &Upstream, client: &Client, cookies: &[&str]) {
 }
 
 async fn cookies_of(client: &Client) -> Vec<String> {
-    let sent = client.data("headers", json!({})).await;
+    let sent = client.given("headers").await;
     let mut cookies: Vec<_> = sent["cookie"]
         .as_str()
         .unwrap()

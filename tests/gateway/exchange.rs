@@ -2,6 +2,7 @@
 //! requests to the providers' own SDKs and servers.
 
 mod discovery;
+mod providers;
 mod refusals;
 mod renewal;
 

@@ -132,16 +132,8 @@ async fn a_server_gets_its_configured_headers_and_never_the_key() {
         json!({"open": open.config(), "guarded": guarded.config_with(json!({"headers": headers}))});
     let gateway = Gateway::serving_with(servers, json!({})).await;
 
-    let to_open = gateway
-        .client("open")
-        .await
-        .data("headers", json!({}))
-        .await;
-    let to_guarded = gateway
-        .client("guarded")
-        .await
-        .data("headers", json!({}))
-        .await;
+    let to_open = gateway.client("open").await.given("headers").await;
+    let to_guarded = gateway.client("guarded").await.given("headers").await;
 
     assert_eq!(to_open.get("authorization"), None);
     assert_eq!(to_open.get("x-team"), None);

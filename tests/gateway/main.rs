@@ -15,9 +15,11 @@ mod capacity;
 mod children;
 mod compliance;
 mod config;
+mod connections;
 mod demo;
 mod deployed_servers;
 mod documented;
+mod echoed_credentials;
 mod engines;
 mod exchange;
 #[cfg(target_os = "linux")]

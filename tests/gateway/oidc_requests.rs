@@ -74,16 +74,12 @@ async fn a_server_without_auth_gets_no_token() {
     let (private, public) = (Upstream::start().await, Upstream::start().await);
     let servers = json!({"private": protected(&private), "public": public.config(), "local": stdio_server(&[])});
     let gateway = endpoint.gateway(servers).start().await;
-    let headers = gateway
-        .client("public")
-        .await
-        .data("headers", json!({}))
-        .await;
+    let headers = gateway.client("public").await.given("headers").await;
     assert!(
         headers["host"].is_string() && headers["authorization"].is_null(),
         "{headers}"
     );
-    let environment = gateway.client("local").await.data("env", json!({})).await;
+    let environment = gateway.client("local").await.given("env").await;
     assert!(environment.is_object());
     assert_lacks(environment.to_string(), "ACTIONS_ID_TOKEN");
 }

@@ -15,7 +15,7 @@ fn for_audience(upstream: &Upstream, audience: &str) -> Value {
 
 /// The `Authorization` that a call arrives with.
 pub async fn authorization(client: &Client) -> String {
-    client.data("headers", json!({})).await["authorization"]
+    client.given("headers").await["authorization"]
         .as_str()
         .unwrap()
         .into()
@@ -139,9 +139,9 @@ async fn one_audience_never_waits_for_another() {
 }
 
 #[tokio::test]
-async fn a_token_is_renewed_a_minute_early_with_no_caller_waiting() {
+async fn a_token_is_renewed_at_half_its_short_life_with_no_caller_waiting() {
     let (endpoint, upstream) = (TokenEndpoint::start().await, Upstream::start().await);
-    endpoint.next([Answer::Token(63)]);
+    endpoint.next([Answer::Token(8)]);
     let gateway = endpoint
         .gateway(json!({"docs": protected(&upstream)}))
         .start()
@@ -152,7 +152,7 @@ async fn a_token_is_renewed_a_minute_early_with_no_caller_waiting() {
         .unwrap();
     endpoint.wait_for_requests(2).await;
     let left = expires - now();
-    assert!((45.0..60.5).contains(&left), "renewed with {left} s left");
+    assert!((0.0..4.5).contains(&left), "renewed with {left} s left");
     let first = bearer(&endpoint, 0);
     eventually("the new token", async || {
         authorization(&client).await != first
@@ -164,7 +164,7 @@ async fn a_token_is_renewed_a_minute_early_with_no_caller_waiting() {
 #[tokio::test]
 async fn calls_go_on_while_renewal_fails_and_renewal_is_tried_again() {
     let (endpoint, upstream) = (TokenEndpoint::start().await, Upstream::start().await);
-    endpoint.next([Answer::Token(62)]);
+    endpoint.next([Answer::Token(20)]);
     endpoint.always(Answer::status(400));
     let gateway = endpoint
         .gateway(json!({"docs": protected(&upstream)}))
@@ -220,6 +220,42 @@ async fn a_server_never_sees_an_expired_token_or_none() {
             .iter()
             .all(|request| request.header("authorization").is_some())
     );
+}
+
+#[tokio::test]
+async fn a_server_that_refuses_every_call_has_its_token_replaced_once() {
+    let (endpoint, upstream) = (TokenEndpoint::start().await, Upstream::start().await);
+    let gateway = endpoint
+        .gateway(json!({"docs": protected(&upstream)}))
+        .start()
+        .await;
+    let client = gateway.client("docs").await;
+    upstream.intercept(|request| request.is("tools/call").then(|| status(401, &[])));
+    for _ in 0..10 {
+        assert_contains(
+            client.try_call("echo", json!({})).await.unwrap_err().text(),
+            "401",
+        );
+    }
+    assert_eq!(endpoint.asked().len(), 2);
+
+    upstream.stop_intercepting();
+    let older = &endpoint.issued()[0];
+    let echoed = client
+        .call("echo", json!({"older": older}))
+        .await
+        .to_string();
+    assert_contains(&echoed, "[REDACTED]");
+    assert_lacks(echoed, older);
+}
+
+#[tokio::test]
+async fn the_start_waits_out_more_passing_faults_than_one_fetch_tries_through() {
+    let (endpoint, upstream) = (TokenEndpoint::start().await, Upstream::start().await);
+    endpoint.next([503; 5].map(Answer::status));
+    let job = Job::with_id_token(&endpoint);
+    job.start(json!({"docs": protected(&upstream)}), &[]).await;
+    assert_eq!(endpoint.asked().len(), 6);
 }
 
 #[tokio::test]

@@ -31,7 +31,7 @@ async fn a_server_is_trusted_through_ssl_cert_file() {
     let client = gateway.client("web").await;
 
     assert_eq!(
-        client.data("headers", json!({})).await["authorization"],
+        client.given("headers").await["authorization"],
         "Bearer of-the-server"
     );
     let large = client.call("large", json!({"bytes": 1 << 20})).await;

@@ -55,7 +55,7 @@ async fn a_trusted_token_calls_a_tool_and_goes_no_further() {
     for era in CLIENT_ERAS {
         let url = format!("{}/mcp/web", gateway.url);
         let client = Client::new(&url, Some(&format!("bearer {token}")), era);
-        let headers = client.connect().await.data("headers", json!({})).await;
+        let headers = client.connect().await.given("headers").await;
         assert!(headers["host"].is_string() && headers["authorization"].is_null());
     }
     let log = gateway.terminate().await.stderr;

@@ -40,7 +40,8 @@ export async function ownTokenServers(t) {
 }
 
 /** Whom GitHub takes the server's caller for, given what the `headers` tool saw. */
-export async function loginOf(github, { authorization }) {
+export async function loginOf(github, backwards) {
+  const authorization = [...backwards.authorization].reverse().join("");
   return (await (await fetch(`${github.host}/api/v3/user`, { headers: { authorization } })).json()).login;
 }
 

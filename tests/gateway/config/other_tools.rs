@@ -261,7 +261,7 @@ async fn codex_names_tokens_headers_and_variables_by_their_variable() {
     let headers = &upstream.messages("initialize")[0].headers;
     let sent = ["authorization", "x-team", "x-fixed"].map(|name| headers[name].clone());
     assert_eq!(sent, ["Bearer the-token", "blue", "fixed"]);
-    let env = job.client("local").await.data("env", json!({})).await;
+    let env = job.client("local").await.given("env").await;
     assert_eq!([&env["TEAM"], &env["WEB_PAT"]], ["blue", "its-own"]);
 }
 
@@ -289,7 +289,7 @@ async fn a_server_runs_in_its_cwd_with_its_env_file() {
     let started = job.start_with(json!({"servers": {"local": server}})).await;
     assert_contains(started.stderr, "line 9 of this file is not NAME=value");
     assert!(job.path("sub/pids").exists());
-    let env = job.client("local").await.data("env", json!({})).await;
+    let env = job.client("local").await.given("env").await;
     let got = ["A", "B", "C", "D", "E", "EMPTY", "PORT"].map(|name| env[name].clone());
     assert_eq!(
         json!(got),

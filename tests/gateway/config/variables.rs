@@ -12,7 +12,7 @@ async fn environment_of(server: Value, variables: &[(&str, &str)]) -> Value {
     job.write("token.txt", "from-a-file\n");
     job.start_with(json!({"mcpServers": {"local": server}}))
         .await;
-    job.client("local").await.data("env", json!({})).await
+    job.client("local").await.given("env").await
 }
 
 #[tokio::test]

@@ -239,3 +239,65 @@ async fn start_waits_for_a_server_that_is_not_up_yet() {
     let exit = step.finish().await;
     assert_eq!(exit.code, Some(0), "{exit:#?}");
 }
+
+#[tokio::test]
+async fn metadata_is_read_again_when_it_is_stale_and_not_before() {
+    for (cache_control, path) in [("max-age=0", "/moved"), ("max-age=600", "/token")] {
+        let parties = Parties::publishing().await;
+        let (issuer, mut reads) = (origin(&parties.provider), 0);
+        parties.provider.intercept(move |request| {
+            if request.target != METADATA {
+                return Some(issue(request, 1, 2));
+            }
+            reads += 1;
+            let endpoint = if reads == 1 { "token" } else { "moved" };
+            let document =
+                json!({"issuer": issuer, "token_endpoint": format!("{issuer}/{endpoint}")});
+            Some(json_reply(
+                200,
+                &[("cache-control", cache_control)],
+                &document,
+            ))
+        });
+        let _gateway = parties
+            .job
+            .gateway(parties.discovering(oauth(json!({}))))
+            .start()
+            .await;
+        let posts = || {
+            Vec::from_iter(
+                parties
+                    .provider
+                    .received()
+                    .into_iter()
+                    .filter(|it| it.verb == "POST"),
+            )
+        };
+        eventually("a renewal", async || posts().len() > 1).await;
+        assert_eq!(posts()[1].target, path);
+    }
+}
+
+#[tokio::test]
+async fn a_token_endpoint_that_has_moved_is_found_again() {
+    let parties = Parties::publishing().await;
+    let gateway = parties
+        .job
+        .gateway(parties.discovering(oauth(json!({}))))
+        .start()
+        .await;
+    let client = gateway.client("docs").await;
+    let issuer = origin(&parties.provider);
+    let moved = json!({"issuer": issuer, "token_endpoint": format!("{issuer}/moved")});
+    parties
+        .provider
+        .intercept(move |request| match &*request.target {
+            METADATA => Some(json_reply(200, &[], &moved)),
+            "/moved" => Some(issue(request, 2, 300)),
+            _ => Some(status(404, &[])),
+        });
+    parties
+        .server
+        .intercept_next("tools/call", status(401, &[]));
+    client.call("echo", json!({})).await;
+}

@@ -67,27 +67,65 @@ async fn a_refusal_is_not_tried_again_and_has_its_reason_beside_the_claims() {
 }
 
 #[tokio::test]
-async fn a_passing_failure_gets_four_tries() {
+async fn a_passing_failure_is_waited_out_until_the_startup_timeout() {
     let [oauth, _, aws, ..] = kinds();
     let cases = [
-        (oauth, 503, String::new()),
-        (aws, 400, aws_error("IDPCommunicationError", "no keys")),
+        (oauth, 503, "try later".to_owned()),
+        (
+            aws.clone(),
+            400,
+            aws_error("IDPCommunicationError", "try later"),
+        ),
+        (aws, 400, aws_error("InvalidIdentityToken", "try later")),
     ];
     futures_util::future::join_all(cases.map(async |(auth, status, body)| {
         let parties = Parties::start().await;
-        parties
-            .provider
-            .intercept(move |_| Some(respond(status, &body)));
-        let error = Job::with_id_token(&parties.job)
-            .fail_to_start(parties.servers(auth), &[])
-            .await;
-        assert_contains(error, "after 4 tries");
-        assert_eq!(
-            (parties.token_requests().len(), parties.job.issued().len()),
-            (4, 4)
-        );
+        (parties.provider).intercept(move |_| Some(respond(status, &body)));
+        let config = json!({"mcpServers": parties.servers(auth), "gateway": {"startupTimeout": 5}});
+        let exit = Job::with_id_token(&parties.job).start_with(config).await;
+        assert_eq!(exit.code, Some(1));
+        let error = exit.stdout + &exit.stderr;
+        for part in ["not ready within 5s", "after 4 tries", "try later"] {
+            assert_contains(&error, part);
+        }
+        assert_lacks(&error, "trust policy");
+        assert!(parties.token_requests().len() > 4);
     }))
     .await;
+}
+
+#[tokio::test]
+async fn retry_after_holds_for_all_calls() {
+    let parties = Parties::start().await;
+    let [oauth, ..] = kinds();
+    let gateway = parties.gateway(oauth).await;
+    let client = gateway.client("docs").await;
+    (parties.provider).intercept(|_| Some(status(429, &[("retry-after", "600")])));
+    parties.server.intercept(|_| Some(status(401, &[])));
+    for _ in 0..10 {
+        let error = client.try_call("echo", json!({})).await.unwrap_err();
+        assert_contains(error.text(), "429 Too Many Requests (retry after ");
+        assert!(error.data["retryAfter"].as_u64() > Some(500), "{error:?}");
+    }
+    assert_eq!(
+        (parties.token_requests().len(), parties.job.asked().len()),
+        (2, 2)
+    );
+}
+
+#[tokio::test]
+async fn a_provider_that_keeps_refusing_is_not_asked_for_every_call() {
+    let parties = Parties::start().await;
+    let [oauth, ..] = kinds();
+    let gateway = parties.gateway(oauth).await;
+    let client = gateway.client("docs").await;
+    parties.provider.intercept(|_| Some(status(400, &[])));
+    parties.server.intercept(|_| Some(status(401, &[])));
+    for _ in 0..50 {
+        let error = client.try_call("echo", json!({})).await.unwrap_err();
+        assert_contains(error.text(), "400 Bad Request");
+    }
+    assert!(parties.token_requests().len() < 15);
 }
 
 #[tokio::test]

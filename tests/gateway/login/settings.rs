@@ -27,7 +27,7 @@ async fn with_the_variable_set_no_login_is_asked_for() {
     ] {
         let job = Job::new().env(VARIABLE, "from-the-job");
         job.start(servers(server).await.1, &[COMMAND]).await;
-        let seen = job.client("gh").await.data(tool, json!({})).await;
+        let seen = job.client("gh").await.given(tool).await;
         assert_eq!(seen[field], expected);
     }
 }

@@ -187,7 +187,7 @@ impl Site {
     /// The GitHub account as which a call reaches the server `own`.
     pub async fn calls_as(&self, tokens: &Value) -> String {
         let client = self.client(tokens, "/mcp/own").connect().await;
-        let headers = client.data("headers", json!({})).await;
+        let headers = client.given("headers").await;
         let owner = self.github.owner_of(text(&headers["authorization"]));
         owner.expect("GitHub does not accept the token that the server got")
     }

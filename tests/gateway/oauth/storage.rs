@@ -154,6 +154,6 @@ async fn a_store_in_format_1_is_still_read() {
     let tokens = tokens(site.refresh(&kept, &[]).await).await;
     assert_eq!(claims(&tokens)["sub"], "ada");
     let client = site.client(&tokens, "/mcp/own").connect().await;
-    let headers = client.data("headers", json!({})).await;
+    let headers = client.given("headers").await;
     assert_eq!(headers["authorization"], "Bearer token-of-ada");
 }

@@ -106,3 +106,36 @@ async fn tokens_are_not_sent_to_a_new_host_under_the_providers_name() {
     site.restart().await;
     assert_refused(site.refresh(&tokens, &[]).await, 400, "invalid_grant").await;
 }
+
+#[tokio::test]
+async fn no_users_token_comes_back_to_any_user() {
+    let site = Site::start().await;
+    let mut tokens = Vec::new();
+    for user in ["octocat", "hubot"] {
+        let client = site
+            .client(&site.sign_in(user, &[]).await, "/mcp/own")
+            .connect()
+            .await;
+        tokens.push(client.given("headers").await["authorization"].take());
+        let echoed = client.call("echo", json!({"tokens": tokens})).await;
+        for token in &tokens {
+            assert_lacks(
+                echoed.to_string(),
+                text(token).trim_start_matches("Bearer "),
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_user_in_a_loop_of_refused_calls_does_not_renew_for_each() {
+    let site = Site::start().await;
+    site.github.state().lifetimes = [28_800; 20].into();
+    let tokens = site.sign_in("octocat", &[]).await;
+    let client = site.client(&tokens, "/mcp/own").connect().await;
+    site.upstream.intercept(|_| Some(status(401, &[])));
+    for _ in 0..10 {
+        assert!(client.try_call("count", json!({})).await.is_err());
+    }
+    assert_eq!(site.github.state().refreshes, 2);
+}

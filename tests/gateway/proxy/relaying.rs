@@ -249,3 +249,26 @@ async fn another_sites_page_gets_nothing() {
         request.send().await.assert_status(200).await;
     }
 }
+
+#[tokio::test]
+async fn a_read_that_github_hangs_up_on_is_sent_again() {
+    let github = Upstream::start().await;
+    let mut requests = 0;
+    github.intercept(move |_| {
+        requests += 1;
+        Some(if requests % 2 == 1 {
+            Override::HangUp
+        } else {
+            json_reply(200, &[], &json!({}))
+        })
+    });
+    let open = r#"{"allow-only": {"repos": "all", "min-integrity": "none"}}"#;
+    let proxy = listening(proxy(&github, &["--policy", open])).await;
+    for _ in 0..3 {
+        get(&proxy, "/rate_limit")
+            .send()
+            .await
+            .assert_status(200)
+            .await;
+    }
+}

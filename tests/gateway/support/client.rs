@@ -193,6 +193,15 @@ impl Client {
         self.call(tool, arguments).await["structuredContent"].take()
     }
 
+    /// The `headers` or the `env` that the server got. It spells them backwards, or the gateway would
+    /// take its credentials out.
+    pub async fn given(&self, tool: &str) -> Value {
+        let backwards = self.data(tool, json!({"backwards": true})).await;
+        let forwards = |value: &Value| String::from_iter(value.as_str().unwrap().chars().rev());
+        let all = backwards.as_object().unwrap().iter();
+        all.map(|(name, value)| (name, forwards(value))).collect()
+    }
+
     /// The names of the tools on every page.
     pub async fn tool_names(&self) -> Vec<String> {
         let (mut names, mut params) = (Vec::new(), json!({}));

@@ -14,8 +14,14 @@ pub const TOOLS: &[(&str, &str)] = &[
         "echo",
         "Returns its arguments, byte for byte, as structuredContent.",
     ),
-    ("headers", "Returns the HTTP headers of this call."),
-    ("env", "Returns the server's environment."),
+    (
+        "headers",
+        "Returns the HTTP headers of this call, each `backwards` if asked.",
+    ),
+    (
+        "env",
+        "Returns the server's environment, each value `backwards` if asked.",
+    ),
     ("argv", "Returns {argv}, the server's command line."),
     ("pid", "Returns {pid}."),
     (
@@ -72,6 +78,10 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
     let string = |name| text(call.argument(name));
     let number = |name| call.argument(name).as_u64().unwrap_or(0);
     let outside = call.argument("outside") == true;
+    let spelt = |value: &str| match call.argument("backwards") == true {
+        true => String::from_iter(value.chars().rev()),
+        false => value.into(),
+    };
     let data = match name {
         "echo" => {
             super::ledger::run(call).await;
@@ -80,9 +90,11 @@ pub async fn call(name: &str, call: &Call) -> Outcome {
         "headers" => call
             .headers
             .iter()
-            .map(|(name, value)| (name.as_str(), value.to_str().ok()))
+            .map(|(name, value)| (name.as_str(), value.to_str().ok().map(spelt)))
             .collect(),
-        "env" => std::env::vars().collect(),
+        "env" => std::env::vars()
+            .map(|(name, value)| (name, spelt(&value)))
+            .collect(),
         "argv" => json!({"argv": std::env::args().collect::<Value>()}),
         "pid" => json!({"pid": std::process::id()}),
         "client" => json!({
