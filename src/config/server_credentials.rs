@@ -137,6 +137,9 @@ impl Transport {
         let variables =
             (stdio.env.iter()).map(|(name, value)| (name.clone(), value.expose().into()));
         let mut settings = Vec::from_iter(variables);
+        // It inherits these, and they may hold a password.
+        let proxies = ["HTTP_PROXY", "HTTPS_PROXY"].into_iter();
+        settings.extend(proxies.filter_map(|name| Some((name.into(), variable(name)?))));
         let mut option = "";
         for argument in &arguments {
             let is_option = argument.starts_with('-');

@@ -283,7 +283,7 @@ async fn a_token_endpoint_that_has_moved_is_found_again() {
     let parties = Parties::publishing().await;
     let gateway = parties
         .job
-        .gateway(parties.discovering(oauth(json!({}))))
+        .gateway(parties.discovering(oauth(json!({"issuer": origin(&parties.provider)}))))
         .start()
         .await;
     let client = gateway.client("docs").await;

@@ -82,9 +82,11 @@ async fn a_passing_failure_is_waited_out_until_the_startup_timeout() {
         let parties = Parties::start().await;
         (parties.provider).intercept(move |_| Some(respond(status, &body)));
         let config = json!({"mcpServers": parties.servers(auth), "gateway": {"startupTimeout": 5}});
-        let exit = Job::with_id_token(&parties.job).start_with(config).await;
+        let job = Job::with_id_token(&parties.job);
+        job.write("config.json", config);
+        let exit = job.run(&["start", "--config=config.json"]).await;
         assert_eq!(exit.code, Some(1));
-        let error = exit.stdout + &exit.stderr;
+        let error = exit.stderr;
         for part in ["not ready within 5s", "after 4 tries", "try later"] {
             assert_contains(&error, part);
         }

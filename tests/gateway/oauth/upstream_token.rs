@@ -15,7 +15,7 @@ async fn each_user_calls_with_their_own_token_and_in_their_own_session() {
     assert_eq!(seen, ["octocat", "hubot", "octocat", "hubot"]);
 
     let unified = site.client(&hubot, "/mcp").connect().await;
-    let headers = unified.data("own___headers", json!({})).await;
+    let headers = unified.given("own___headers").await;
     let owner = site.github.owner_of(text(&headers["authorization"]));
     assert_eq!(owner.unwrap(), "hubot");
     let headers = unified.data("plain___headers", json!({})).await;
