@@ -11,7 +11,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::secrets::{is_fact_of_the_job, is_plain_path, is_public_name};
-use super::tree::members;
+use super::tree::{items, members};
 use super::{Launch, Transport};
 use crate::environment::variable;
 use crate::secret::{self, Secrets, looks_random};
@@ -20,21 +20,23 @@ const SHORTEST_CREDENTIAL: usize = 8;
 /// From this length on, letters alone or digits alone are no ordinary word or number.
 const LONGER_THAN_A_WORD: usize = 16;
 /// How deep values are taken apart, as in a password in a URL in JSON.
-const MAX_DEPTH: u8 = 4;
+const MAX_DEPTH: u8 = 6;
 /// A word of a secret's name ends in one of these, as in `PGPASSWORD` and `apiKey`.
-const SECRET_ENDINGS: &str =
-    "TOKEN SECRET APIKEY PASSWORD PASSWD PASSPHRASE CREDENTIAL CREDENTIALS WEBHOOK";
+const SECRET_ENDINGS: &str = "TOKEN SECRET APIKEY PASSWORD PASSWD PASSPHRASE CREDENTIAL WEBHOOK";
 /// These count only as whole words, which `PATH` and `AUTHOR` show the need for.
 const SECRET_WORDS: &str = "AUTH AUTHORIZATION BEARER COOKIE DSN JWT PASS PAT PWD SIG SIGNATURE";
 /// A name whose last word is one of these says something about a secret, or names another thing.
 const OTHER_ENDINGS: &str = "ID IDS NAME USER USERNAME EMAIL MODE TYPE METHOD REGION HOST DOMAIN \
-    ENDPOINT FILE PATH DIR SCOPE SCOPES VERSION SHA COMMIT REF DIGEST ADDRESS MODEL BUCKET";
+    ENDPOINT FILE PATH DIR SCOPE SCOPES VERSION SHA COMMIT REF DIGEST ADDRESS MODEL BUCKET PROVIDER HEADER VAULT \
+    DATABASE DB REPO REPOSITORY BASE AUDIENCE ISSUER";
+/// After one of these words, `KEY` is no secret.
+const PLAIN_KEYS: &str = "CACHE ISSUE PARTITION PRIMARY PROJECT PUBLIC ROUTING SORT SPACE";
 
 /// How much a setting's name says that it is a credential.
 #[derive(Clone, Copy, PartialEq)]
 enum Naming {
     Secret,
-    /// As in `SORT_KEY` and `STRIPE_KEY` alike.
+    /// As in `LOOKUP_KEY` and `STRIPE_KEY` alike.
     Key,
     Silent,
     Other,
@@ -45,16 +47,27 @@ impl Naming {
         let upper = name.to_ascii_uppercase();
         let words = upper.split(|c: char| !c.is_ascii_alphanumeric());
         let is_in = |list: &str, word: &str| list.split_whitespace().any(|each| each == word);
+        let ends_in = |word: &str, ending| word.trim_end_matches('S').ends_with(ending);
         let is_secret = |word: &str| {
-            is_in(SECRET_WORDS, word) || SECRET_ENDINGS.split(' ').any(|it| word.ends_with(it))
+            is_in(SECRET_WORDS, word)
+                || SECRET_ENDINGS.split(' ').any(|it| ends_in(word, it))
+                || (ends_in(word, "KEY") && upper.contains("API"))
         };
-        let last = words.clone().next_back().unwrap_or_default();
-        let has_key = words.clone().any(|word| word.ends_with("KEY"));
-        if is_public_name(name) || is_in(OTHER_ENDINGS, last) || name.ends_with("Id") {
+        let says_secret = words.clone().any(is_secret);
+        let mut backwards = words.rev();
+        let [last, before] = [(); 2].map(|()| backwards.next().unwrap_or_default());
+        if is_public_name(name) || last == "ID" || name.ends_with("Id") {
             Self::Other
-        } else if words.clone().any(is_secret) || (has_key && upper.contains("API")) {
+        } else if is_in(OTHER_ENDINGS, last) {
+            // `AUTH_HEADER` may hold a header's name, or its value.
+            if says_secret {
+                Self::Silent
+            } else {
+                Self::Other
+            }
+        } else if says_secret {
             Self::Secret
-        } else if has_key {
+        } else if ends_in(last, "KEY") && !is_in(PLAIN_KEYS, before) {
             Self::Key
         } else {
             Self::Silent
@@ -73,13 +86,16 @@ impl Naming {
         };
         // Base64 can start with `/` too.
         let is_path = is_plain_path(value) && (self == Self::Silent || !looks_random(value));
+        let is_file = [".json", ".pem", ".p12", ".txt", ".yaml", ".yml"]
+            .iter()
+            .any(|it| value.ends_with(it));
         let is_named_so = match self {
-            Self::Secret => !could_be_word(""),
+            Self::Secret => !could_be_word("_"),
             Self::Key => !could_be_word("_-. "),
             Self::Silent => looks_random(value),
             Self::Other => false,
         };
-        is_named_so && !is_path && !is_fact_of_the_job(value)
+        is_named_so && !is_path && !is_file && !is_fact_of_the_job(value)
     }
 }
 
@@ -166,11 +182,13 @@ impl Found {
         let Some(depth) = depth.checked_sub(1) else {
             return;
         };
+        let lower_name = name.to_ascii_lowercase();
         let has_scheme = |(scheme, _): &(&str, &str)| {
-            ["bearer", "basic", "token"].contains(&&*scheme.to_ascii_lowercase())
+            lower_name.ends_with("authorization")
+                || ["bearer", "basic", "token"].contains(&&*scheme.to_ascii_lowercase())
         };
         if let Some((_, token)) = value.split_once(' ').filter(has_scheme) {
-            self.judge(Naming::Secret, token.trim());
+            self.search("token", token, depth);
             let pair = STANDARD
                 .decode(token)
                 .ok()
@@ -180,29 +198,62 @@ impl Found {
             }
         } else if let Some(url) = Url::parse(value).ok().filter(Url::has_host) {
             self.search_url(name, value, &url, depth);
-        } else if let Ok(object @ Value::Object(_)) = serde_json::from_str(value) {
-            for (name, member) in members(&object) {
-                self.search(name, member.as_str().unwrap_or(&member.to_string()), depth);
+        } else if let Ok(json @ (Value::Object(_) | Value::Array(_))) = serde_json::from_str(value)
+        {
+            for (inner, part) in members(&json).chain(items(&json).map(|(_, item)| ("", item))) {
+                let name = if Naming::of(inner) == Naming::Silent {
+                    name
+                } else {
+                    inner
+                };
+                self.search(name, part.as_str().unwrap_or(&part.to_string()), depth);
             }
         } else if value.contains('\n') {
-            // A key in PEM, whose first and last lines are no secret.
+            // Such as a key in PEM, whose first and last lines are no secret.
             self.judge(naming, value);
-            let lines = value.lines().filter(|_| naming != Naming::Other);
-            lines.for_each(|line| self.judge(Naming::Silent, line.trim()));
+            value.lines().for_each(|line| self.search("", line, depth));
         } else {
-            let pairs = value
-                .split([';', ','])
-                .filter_map(|it| it.split_once('=').or(it.split_once(": ")));
-            let pairs =
-                Vec::from_iter(pairs.filter(|(_, rest)| !rest.trim_matches('=').is_empty()));
-            // The names of cookies do not say which one signs in.
-            let is_cookie = name.to_ascii_lowercase().contains("cookie");
-            if pairs.is_empty() || !(naming == Naming::Silent || is_cookie) {
-                self.judge(naming, value);
-            }
-            for (inner, rest) in pairs {
-                self.search(if is_cookie { name } else { inner.trim() }, rest, depth);
-            }
+            self.search_list(name, value, depth);
+        }
+    }
+
+    /// For one value, or several as in a connection string, a cookie or `--token=…`.
+    fn search_list(&mut self, name: &str, value: &str, depth: u8) {
+        let (naming, lower_name) = (Naming::of(name), name.to_ascii_lowercase());
+        // A database's address may be no URL, as with several hosts, or in Go's `user:password@tcp(…)`.
+        if let Some((before, after)) = value.rsplit_once('@')
+            && (before.contains("://") || after.starts_with("tcp("))
+            && let Some((user, password)) = before
+                .rsplit("://")
+                .next()
+                .and_then(|it| it.split_once(':'))
+        {
+            self.judge_pair(user, password);
+        }
+        let is_header = lower_name.contains("header") || name == "-H";
+        let header = value.split_once(if is_header { ":" } else { ": " });
+        let mut pairs = Vec::from_iter(header);
+        for separators in [&[';', ','][..], &[' ', '&', '?']] {
+            pairs.extend(value.split(separators).filter_map(|it| it.split_once('=')));
+        }
+        // Base64 ends in `=`.
+        pairs.retain(|(_, rest)| !rest.trim_matches('=').is_empty());
+        // The names of cookies do not say which one signs in.
+        let is_cookie = lower_name.contains("cookie");
+        if pairs.is_empty() || !(naming == Naming::Silent || is_cookie) {
+            self.judge(naming, value);
+        }
+        if pairs.is_empty() {
+            value
+                .split(',')
+                .for_each(|item| self.judge(naming, item.trim()));
+        }
+        for (inner, rest) in pairs {
+            self.search(
+                if is_cookie { name } else { inner.trim() },
+                rest.trim_matches(['"', '\'']),
+                depth,
+            );
         }
     }
 
@@ -275,6 +326,22 @@ mod tests {
             ("--header", "X-Api-Key: made-up-1"),
             ("-e", "API_TOKEN=made-up-1"),
             ("", "--token=made-up-1"),
+            ("--header", "X-Api-Key:made-up-1"),
+            ("Authorization", "ApiKey made-up-1"),
+            ("Authorization", r#"Token token="made-up-1""#),
+            (
+                "URI",
+                "mongodb://app:made-up-1@a.test:27017,b.test:27017/db",
+            ),
+            (
+                "URI",
+                "jdbc:postgresql://db.test/x?user=me&password=made-up-1",
+            ),
+            ("MYSQL", "app:made-up-1@tcp(db.test:3306)/orders"),
+            ("PG", "host=db.test port=5432 password=made-up-1 user=me"),
+            ("API_KEYS", "made-up-0,made-up-1"),
+            ("CREDENTIALS", r#"{"prod": ["made-up-1"]}"#),
+            ("SETTINGS", "user: me\npassword: made-up-1"),
         ] {
             assert!(found(name, value).contains(&"made-up-1".into()), "{value}");
         }
@@ -290,7 +357,14 @@ mod tests {
                 "postgres://postgres:postgres@db.test:5432/orders",
             ),
             ("Authorization", "Bearer none"),
-            ("SORT_KEY", "created_at"),
+            ("LOOKUP_KEY", "created-at"),
+            ("SONAR_PROJECT_KEY", "acme_billing-service"),
+            ("AZURE_KEY_VAULT", "prod-vault-01"),
+            ("API_KEY_HEADER", "X-Api-Key"),
+            ("SCHEMA", "AdventureWorks2019"),
+            ("POSTGRES_PASSWORD", "orders_db"),
+            ("GOOGLE_APPLICATION_CREDENTIALS", "config/account.json"),
+            ("", "example.test/server:1.2.3-alpine@sha256:0123"),
             ("MAX_TOKEN", "100000000"),
             ("TOKENIZER", "cl100k_base"),
             ("AUTHOR_EMAIL", "me@example.test"),

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 
 use crate::audit::metrics::count_token_fetch;
 use crate::net::one_shot::OneShot;
-use crate::net::retry::{Backoff, Failure, Outlook};
+use crate::net::retry::{Backoff, Failure, LONGEST_RETRY_AFTER, Outlook};
 use crate::secret::redact;
 
 const MAX_TRIES: u32 = 4;
@@ -25,7 +25,6 @@ const BACKOFF: Backoff = Backoff {
     first: Duration::from_millis(250),
     longest: Duration::from_secs(3),
 };
-const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 const MAX_RESPONSE_BYTES: u64 = 64 << 10;
 
 /// Why there is no credential, in words that a caller may see.

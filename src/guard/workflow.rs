@@ -10,12 +10,16 @@ use tokio::time::{Instant, sleep, timeout};
 use super::lookups::Repository;
 use crate::environment::variable;
 use crate::github::{Api, Repo};
+use crate::net::retry::Backoff;
 
 /// The pauses between the tries of one attempt, and the time for all of them.
 const PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 const TIME_ALLOWED: Duration = Duration::from_secs(10);
-/// The first call tries again at once. After that, the wait doubles from a second up to this.
-const MAX_WAIT: Duration = Duration::from_secs(60);
+/// The first call after a failed attempt tries again at once, and later ones after these waits.
+const WAITS: Backoff = Backoff {
+    first: Duration::from_secs(1),
+    longest: Duration::from_secs(60),
+};
 
 pub struct Workflow {
     asked: Option<(Api, Repo)>,
@@ -27,7 +31,7 @@ pub struct Workflow {
 #[derive(Default)]
 struct Retry {
     not_before: Option<Instant>,
-    next_wait: Duration,
+    failures: u32,
 }
 
 impl Workflow {
@@ -84,8 +88,9 @@ impl Workflow {
                         "cannot tell whether {repo} is public, so guard policies hold as written until GitHub answers: {error:#}"
                     );
                 }
-                retry.not_before = Some(Instant::now() + retry.next_wait);
-                retry.next_wait = (retry.next_wait * 2).clamp(Duration::from_secs(1), MAX_WAIT);
+                let wait = retry.failures.checked_sub(1).map(|it| WAITS.after(it));
+                retry.not_before = Some(Instant::now() + wait.unwrap_or_default());
+                retry.failures += 1;
             }
         }
     }

@@ -22,9 +22,9 @@ use url::Url;
 use super::retry::{Failure, Outlook, means_nothing_listens};
 use super::{destination, tls};
 
-const JSON_TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_JSON_BYTES: u64 = 1 << 20;
-const MAX_JSON_CALLS: usize = 64;
+const SIGN_IN_TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_SIGN_IN_BYTES: u64 = 1 << 20;
+const MAX_SIGN_IN_CALLS: usize = 64;
 
 pub(crate) type Reply = Response<Vec<u8>>;
 
@@ -72,10 +72,10 @@ impl OneShot {
 
     /// For the calls that signing a person in takes, which strangers can set off.
     pub fn for_sign_in() -> Self {
-        static SLOTS: Semaphore = Semaphore::const_new(MAX_JSON_CALLS);
+        static SLOTS: Semaphore = Semaphore::const_new(MAX_SIGN_IN_CALLS);
         Self {
             slots: Some(&SLOTS),
-            ..Self::new(JSON_TIMEOUT, MAX_JSON_BYTES)
+            ..Self::new(SIGN_IN_TIMEOUT, MAX_SIGN_IN_BYTES)
         }
     }
 

@@ -32,7 +32,8 @@ pub struct CoolDown<const AT_ONCE: u32> {
 impl<const AT_ONCE: u32> CoolDown<AT_ONCE> {
     const WAITS: Backoff = Backoff {
         first: Duration::from_secs(5),
-        longest: Duration::from_secs(300),
+        // An older token is not fresh, and its server may well drop each one after a minute.
+        longest: Duration::from_secs(30),
     };
 
     pub fn allows(&mut self) -> bool {
@@ -54,6 +55,9 @@ impl<const AT_ONCE: u32> CoolDown<AT_ONCE> {
         (self.ends).is_none_or(|ends| ends.elapsed() > Self::WAITS.longest)
     }
 }
+
+/// No `Retry-After` of a token service is honoured for longer.
+pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 
 /// RFC 9110 §10.2.3: seconds, or a date.
 pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
@@ -156,11 +160,11 @@ mod tests {
         let mut cool_down = CoolDown::<1>::default();
         for _ in 0..2 {
             let mut allowed = Vec::new();
-            for second in 0..1000 {
+            for second in 0..100 {
                 allowed.extend(cool_down.allows().then_some(second));
                 tokio::time::advance(Duration::from_secs(1)).await;
             }
-            assert_eq!(allowed, [0, 5, 15, 35, 75, 155, 315, 615, 915]);
+            assert_eq!(allowed, [0, 5, 15, 35, 65, 95]);
             tokio::time::advance(Duration::from_secs(600)).await;
         }
     }

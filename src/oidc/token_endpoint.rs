@@ -1,20 +1,23 @@
 //! Asking a token endpoint (RFC 6749 §3.2), for a server's credential or for a user's tokens.
 //! GitHub's departs from the RFC by answering errors with 200; this reads both kinds.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{Request, StatusCode};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::{Url, form_urlencoded};
 
 use super::service::{MAX_REASON_CHARACTERS, Service};
+use crate::net;
 use crate::net::one_shot::{OneShot, Reply, json_in};
-use crate::net::{self, retry::Failure};
+use crate::net::retry::{Failure, LONGEST_RETRY_AFTER, may_pass, retry_after};
 use crate::secret::{self, REDACTED, Secret};
 
 /// A token is renewed this long before it expires, or half its life if that is shorter.
@@ -25,6 +28,9 @@ const FINAL_CODES: [&str; 3] = [
     "bad_refresh_token",
     "bad_verification_code",
 ];
+
+/// By endpoint, from its `Retry-After`. Each call of an agent whose token is due would ask again.
+static RENEWALS_PAUSED_UNTIL: Mutex<BTreeMap<Url, Instant>> = Mutex::new(BTreeMap::new());
 
 /// It has no `Debug`, and its `Serialize` is for encrypted or private storage.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -127,7 +133,18 @@ impl TokenEndpoint {
             self.url.clone(),
             OneShot::for_sign_in(),
         );
+        let is_renewal = fields.iter().any(|(name, _)| *name == "refresh_token");
+        let pause = RENEWALS_PAUSED_UNTIL.lock().get(&self.url).copied();
+        ensure!(
+            !is_renewal || pause < Some(Instant::now()),
+            "{} has asked not to be sent renewals for a while",
+            net::printable(&self.url)
+        );
         let reply = request_token(&service, Some(&self.client_id), &self.auth, fields).await?;
+        if let Some(wait) = retry_after(reply.headers()).filter(|_| may_pass(reply.status())) {
+            let until = Instant::now() + wait.min(LONGEST_RETRY_AFTER);
+            RENEWALS_PAUSED_UNTIL.lock().insert(self.url.clone(), until);
+        }
         let (status, reply) = (reply.status(), json_in(&reply));
         if let Some(code) = reply["error"].as_str() {
             let is_plain = |c: &char| c.is_ascii_alphanumeric() || *c == '_';
@@ -240,4 +257,37 @@ fn read(reply: &Value) -> Option<Issued> {
         },
         id_token: token("id_token"),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    use super::*;
+    use crate::net::loopback::{self, Listener};
+
+    #[tokio::test]
+    async fn retry_after_holds_for_renewals_and_not_for_a_person_who_signs_in() {
+        let listener = Listener::bind(0).await.unwrap();
+        let endpoint = TokenEndpoint {
+            url: listener.url.parse().unwrap(),
+            client_id: "client".into(),
+            auth: ClientAuth::None,
+        };
+        let asked = Arc::new(AtomicUsize::new(0));
+        let counted = asked.clone();
+        listener.serve(move |_| {
+            counted.fetch_add(1, Relaxed);
+            let mut reply = loopback::empty(StatusCode::TOO_MANY_REQUESTS);
+            reply.headers_mut().insert("retry-after", 600.into());
+            async { reply }
+        });
+        for _ in 0..3 {
+            assert!(endpoint.refresh("refresh-token").await.is_err());
+        }
+        assert_eq!(asked.load(Relaxed), 1);
+        assert!(endpoint.request(&[("code", "a-code")]).await.is_err());
+        assert_eq!(asked.load(Relaxed), 2);
+    }
 }

@@ -62,7 +62,7 @@ impl Json {
         Self(self.text().into())
     }
 
-    /// A copy without `secret`, if it holds that. Empty if the rest would not be JSON.
+    /// A copy without `secret`, if it holds that. Under six bytes, it is too short to be looked for.
     pub fn redacted(&self, secret: &Secret) -> Option<Self> {
         let secrets = Secrets::default();
         secrets.add(secret.expose());

@@ -215,6 +215,11 @@ fn escape_around(inside: &str, mut from: usize, at: usize) -> Range<usize> {
 
 /// `value` as it is, URL-encoded, and as JSON libraries escape it.
 fn forms_of(value: &str) -> BTreeSet<String> {
+    // Nothing escapes most tokens, and there may be a thousand.
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    if value.len() >= SHORTEST_HIDDEN && value.bytes().all(is_plain) {
+        return [value.into()].into();
+    }
     let escape = |text: &str| {
         let quoted = serde_json::Value::from(text).to_string();
         quoted[1..quoted.len() - 1].to_owned()

@@ -8,6 +8,8 @@ use regex::Regex;
 use super::REDACTED;
 
 const SHORTEST_RANDOM_RUN: usize = 16;
+/// Between digits and other characters. Names such as `AdventureWorks2019` have fewer.
+const FEWEST_SWITCHES: usize = 4;
 
 /// JWTs and GitHub's tokens are found by shape: they rotate, and a list of them would only grow.
 #[expect(clippy::expect_used, reason = "the pattern is a constant")]
@@ -24,9 +26,9 @@ pub(super) fn without_tokens(text: &str) -> Cow<'_, str> {
 /// A UUID is not, since that is more often an ID.
 pub(crate) fn looks_random(value: &str) -> bool {
     let is_mixed = |run: &str| {
-        run.len() >= SHORTEST_RANDOM_RUN
-            && run.contains(|c: char| c.is_ascii_digit())
-            && run.contains(|c: char| c.is_ascii_alphabetic())
+        let switches = (run.as_bytes().windows(2))
+            .filter(|it| it[0].is_ascii_digit() != it[1].is_ascii_digit());
+        run.len() >= SHORTEST_RANDOM_RUN && switches.count() >= FEWEST_SWITCHES
     };
     let is_one_word = (value.chars()).all(|c| c.is_ascii_alphanumeric() || "-_.~+/=".contains(c));
     is_one_word && (value.split(['-', '_', '.', '/']).any(is_mixed) || TOKEN_SHAPES.is_match(value))

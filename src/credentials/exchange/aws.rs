@@ -106,6 +106,10 @@ impl Aws {
                 && text_of("Code").is_some_and(|code| PASSING_CODES.contains(&code))
             {
                 failure.outlook = Outlook::Passing(Duration::ZERO);
+                // A wrong audience or issuer gets `InvalidIdentityToken` too.
+                failure
+                    .reason
+                    .extend(exchange.offered().map(|claims| format!("\n{claims}")));
             }
             return Err(failure);
         }

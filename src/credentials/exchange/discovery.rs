@@ -22,6 +22,7 @@ const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
 const PING: &str = r#"{"jsonrpc":"2.0","id":0,"method":"ping"}"#;
 
 /// Where a token for one server is asked for, and with what.
+#[derive(Clone)]
 pub struct Authority {
     pub token_url: Url,
     /// For the job's token.

@@ -42,8 +42,8 @@ trait Provider: Send + Sync {
     /// What to check when the server refuses what this gave.
     fn advice(&self) -> &'static str;
 
-    /// Drops what it has learnt, since the server refused what that led to.
-    fn forget(&self) {}
+    /// Has the next attempt read again any metadata that the provider relies on.
+    fn doubt_metadata(&self) {}
 }
 
 fn provider(config: &ExchangeConfig) -> Result<Box<dyn Provider>> {
@@ -158,7 +158,7 @@ impl Source for Exchange {
     }
 
     fn note_refusal(&self) {
-        self.provider.forget();
+        self.provider.doubt_metadata();
     }
 
     fn explain(&self, _: &HeaderValue) -> String {

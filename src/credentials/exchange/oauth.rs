@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::discovery::{Authority, discover};
 use super::{ACCESS_TOKEN_TYPE, JWT_ASSERTION, JWT_TOKEN_TYPE, TOKEN_EXCHANGE};
-use super::{Exchange, Failure, Provider, Token, access_token};
+use super::{Exchange, Failure, Outlook, Provider, Token, access_token};
 use crate::oidc::ClientAuth;
 use crate::secret::Secret;
 
@@ -27,7 +27,7 @@ pub struct OAuth {
     #[serde(default)]
     parameters: IndexMap<String, Secret>,
     #[serde(skip)]
-    /// What the last token was got with.
+    /// Where tokens were last asked for.
     authority: Mutex<Option<Authority>>,
 }
 
@@ -72,13 +72,22 @@ impl OAuth {
         }
     }
 
+    /// While the metadata cannot be read for a reason that may pass, what it last said is used.
+    async fn current_authority(&self, exchange: &Exchange) -> Result<Authority, Failure> {
+        let known = self.authority.lock().clone();
+        if let Some(fresh) = known.clone().filter(|it| Instant::now() < it.stale_at) {
+            return Ok(fresh);
+        }
+        match self.authority(exchange).await {
+            Ok(found) => Ok(self.authority.lock().insert(found).clone()),
+            Err(failure) => known
+                .filter(|_| failure.outlook != Outlook::Lasting)
+                .ok_or(failure),
+        }
+    }
+
     async fn request_token(&self, exchange: &Exchange) -> Result<Token, Failure> {
-        // It is put back only after a success, so a moved endpoint is found on the next try.
-        let known = self.authority.lock().take();
-        let authority = match known.filter(|known| Instant::now() < known.stale_at) {
-            Some(known) => known,
-            None => self.authority(exchange).await?,
-        };
+        let authority = self.current_authority(exchange).await?;
         let job_token = match exchange.config.uses_job_token() {
             true => Some(exchange.job_token(&authority.audience).await?),
             false => None,
@@ -103,9 +112,9 @@ impl OAuth {
         };
         let client_id = self.client_id.as_deref().filter(|id| !id.is_empty());
         let service = exchange.service("the authorization server", authority.token_url.clone());
-        let token = access_token(&service, client_id, &auth, &fields).await?;
-        *self.authority.lock() = Some(authority);
-        Ok(token)
+        let token = access_token(&service, client_id, &auth, &fields).await;
+        // The endpoint may have moved.
+        token.inspect_err(|_| self.doubt_metadata())
     }
 }
 
@@ -117,8 +126,10 @@ impl Provider for OAuth {
         Box::pin(self.request_token(exchange))
     }
 
-    fn forget(&self) {
-        *self.authority.lock() = None;
+    fn doubt_metadata(&self) {
+        if let Some(known) = &mut *self.authority.lock() {
+            known.stale_at = Instant::now();
+        }
     }
 
     fn advice(&self) -> &'static str {

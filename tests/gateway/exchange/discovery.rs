@@ -301,3 +301,21 @@ async fn a_token_endpoint_that_has_moved_is_found_again() {
         .intercept_next("tools/call", status(401, &[]));
     client.call("echo", json!({})).await;
 }
+
+#[tokio::test]
+async fn stale_metadata_serves_while_its_page_is_down() {
+    let parties = Parties::publishing().await;
+    let auth = oauth(json!({"issuer": origin(&parties.provider)}));
+    let gateway = parties.job.gateway(parties.discovering(auth)).start().await;
+    let client = gateway.client("docs").await;
+    parties
+        .provider
+        .intercept(|request| match &*request.target {
+            "/token" => Some(issue(request, 2, 300)),
+            _ => Some(status(503, &[])),
+        });
+    parties
+        .server
+        .intercept_next("tools/call", status(401, &[]));
+    client.call("echo", json!({})).await;
+}

@@ -91,6 +91,7 @@ async fn a_passing_failure_is_waited_out_until_the_startup_timeout() {
             assert_contains(&error, part);
         }
         assert_lacks(&error, "trust policy");
+        assert_eq!(error.contains("aud=\"sts.amazonaws.com\""), status == 400);
         assert!(parties.token_requests().len() > 4);
     }))
     .await;
