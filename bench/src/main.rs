@@ -12,6 +12,7 @@ mod pace;
 mod process;
 mod relay;
 mod scaling;
+mod secrets;
 mod speed;
 
 use std::time::Duration;
@@ -20,13 +21,14 @@ use anyhow::{Result, bail};
 
 use contenders::Stage;
 
-const PARTS: [&str; 6] = [
+const PARTS: [&str; 7] = [
     "pace",
     "speed",
     "instructions",
     "footprint",
     "scaling",
     "lookups",
+    "secrets",
 ];
 
 fn main() -> Result<()> {
@@ -57,6 +59,7 @@ fn main() -> Result<()> {
                 "footprint" => footprint::run(&stage).await?,
                 "scaling" => scaling::run(&stage).await?,
                 "lookups" => lookups::run(&stage).await?,
+                "secrets" => secrets::run(&stage).await?,
                 other => bail!("unknown part `{other}`: choose from {}", PARTS.join(", ")),
             }
         }
