@@ -63,7 +63,10 @@ async function deploy(t, store, env) {
     },
     status: async ({ url }, tokens) => (await fetch(`${url}/mcp/own`, { headers: bearer(tokens) })).status,
     caller: async ({ url }, tokens) =>
-      signIn.loginOf(github, await callTool({ url: `${url}/mcp/own`, headers: bearer(tokens) }, "headers", { backwards: true })),
+      signIn.loginOf(
+        github,
+        await callTool({ url: `${url}/mcp/own`, headers: bearer(tokens) }, "headers", { backwards: true }),
+      ),
   };
 }
 

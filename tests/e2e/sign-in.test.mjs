@@ -78,7 +78,8 @@ for (const [version, sdk] of Object.entries(SDKS)) {
     const client = newClient();
     await client.connect(transport());
     t.after(() => client.close());
-    const caller = async () => loginOf(github, (await client.callTool({ name: "headers", arguments: { backwards: true } })).structuredContent);
+    const caller = async () =>
+      loginOf(github, (await client.callTool({ name: "headers", arguments: { backwards: true } })).structuredContent);
     assert.equal(await caller(), "octocat");
 
     await until("a refresh has renewed the provider's token", async () => {

@@ -72,7 +72,7 @@ def google(origin, provider, token_file, account=None, id_token_audience=None):
     )
     if id_token_audience:
         acting = impersonated_credentials.Credentials(credentials, account, scopes, iam_endpoint_override=iam_url)
-        credentials = impersonated_credentials.IDTokenCredentials(acting, target_audience=id_token_audience)
+        credentials = impersonated_credentials.IDTokenCredentials(acting, id_token_audience, include_email=True)
     credentials.refresh(Request())
 
 
