@@ -124,6 +124,9 @@ pub(crate) fn pause_asked_by(result: &Json, default: Duration) -> Option<Duratio
 fn may_be_error(result: &str) -> bool {
     const KEY: &str = "isError\"";
     static FINDER: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(KEY));
+    // In a short result, one byte is found much sooner than a word.
+    let first = memchr::memchr(b'E', result.as_bytes()).unwrap_or(result.len());
+    let result = &result[result.floor_char_boundary(first.saturating_sub("is".len()))..];
     FINDER.find_iter(result.as_bytes()).any(|at| {
         let value = result[at + KEY.len()..].trim_start_matches([':', ' ', '\t', '\r', '\n']);
         value.starts_with("true")

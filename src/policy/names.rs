@@ -91,6 +91,7 @@ impl<'config> Names<'config> {
 
     pub fn check(&self, request: &Request) -> Result<(), Fault> {
         let (kind, list, name) = match &*request.method {
+            "tools/call" if !self.tools.restrict() => return Ok(()),
             "tools/call" => ("tool", self.tools, request.params.get("name").cloned()),
             "prompts/get" => ("prompt", self.prompts, request.params.get("name").cloned()),
             "completion/complete" => match request.params.object("ref") {

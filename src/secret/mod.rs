@@ -3,6 +3,7 @@
 //! [`Secrets`] is a set of values and finds them. Each server and each source of tokens has one, for
 //! what the server sends. [`redact`] uses the one of the whole process, for logs and errors.
 
+mod beginnings;
 mod everywhere;
 mod set;
 mod shape;

@@ -12,6 +12,7 @@ use parking_lot::RwLock;
 use regex::Regex;
 
 use super::REDACTED;
+use super::beginnings::Beginnings;
 
 /// Hiding shorter values, such as `1` or `true`, would garble every log line.
 const SHORTEST_HIDDEN: usize = 6;
@@ -19,8 +20,8 @@ const SHORTEST_HIDDEN: usize = 6;
 const MAX_TOKENS: usize = 1024;
 /// A server's clock may be behind ours, and verifiers allow for that on top.
 const GRACE_AFTER_EXPIRY: Duration = Duration::from_secs(600);
-/// Long enough to be rare in other text, and short enough for one issuer's JWTs to share it.
-const BEGINNING_BYTES: usize = 32;
+/// Past this, the quickest kind of automaton would take megabytes.
+const MAX_BYTES_FOR_DFA: usize = 2048;
 
 /// The strings and the numbers of valid JSON.
 #[expect(clippy::expect_used, reason = "the pattern is a constant")]
@@ -42,8 +43,7 @@ struct Members {
 
 struct Searcher {
     forms: BTreeSet<String>,
-    /// Finds how the forms begin, many times faster than `whole` finds them. Most text ends here.
-    beginnings: Option<Regex>,
+    beginnings: Option<Beginnings>,
     whole: OnceLock<Option<AhoCorasick>>,
 }
 
@@ -136,7 +136,8 @@ impl Secrets {
         let searcher = members
             .searcher
             .get_or_init(|| Searcher::of(&members).into());
-        let may_have_one = (searcher.beginnings.as_ref()).is_none_or(|it| it.is_match(text));
+        let may_have_one =
+            (searcher.beginnings.as_ref()).is_none_or(|it| it.are_in(text.as_bytes()));
         may_have_one.then(|| searcher.clone())
     }
 }
@@ -151,11 +152,8 @@ impl Searcher {
     fn of(members: &Members) -> Self {
         let mut forms = members.lasting_forms.clone();
         forms.extend(members.tokens.iter().flat_map(|(token, _)| forms_of(token)));
-        let beginning =
-            |form: &String| regex::escape(&form[..form.floor_char_boundary(BEGINNING_BYTES)]);
-        let beginnings = Vec::from_iter(BTreeSet::from_iter(forms.iter().map(beginning)));
         Self {
-            beginnings: Regex::new(&beginnings.join("|")).ok(),
+            beginnings: Beginnings::of(forms.iter().map(String::as_str)),
             whole: OnceLock::new(),
             forms,
         }
@@ -164,10 +162,12 @@ impl Searcher {
     /// If it cannot search, all of `text` counts as a secret.
     fn find_in(&self, text: &str) -> Vec<Range<usize>> {
         let whole = self.whole.get_or_init(|| {
+            let bytes: usize = self.forms.iter().map(String::len).sum();
             AhoCorasick::builder()
                 .match_kind(MatchKind::LeftmostLongest)
-                // The default would take megabytes for a few tokens of a kilobyte each.
-                .kind(Some(AhoCorasickKind::ContiguousNFA))
+                // Its "rare" bytes are common in JSON, so it costs more than it saves.
+                .prefilter(false)
+                .kind((bytes > MAX_BYTES_FOR_DFA).then_some(AhoCorasickKind::ContiguousNFA))
                 .build(&self.forms)
                 .ok()
         });
