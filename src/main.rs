@@ -1,6 +1,7 @@
+// It replaces musl's `malloc`, which Rust calls. As the global allocator, it would take a slower
+// path that aligns every block.
 #[cfg(target_env = "musl")]
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+use mimalloc as _;
 
 fn main() -> std::process::ExitCode {
     mcp_gateway::run()

@@ -59,7 +59,7 @@ impl Hosts {
     /// Gives the name of the header that is refused.
     pub fn check(&self, headers: &HeaderMap) -> Result<(), &'static str> {
         // DNS rebinding needs a name, so any address is safe as a `Host`.
-        let is_our_host = |host: &str| self.names(host) || host.parse::<IpAddr>().is_ok();
+        let is_our_host = |host: &str| host.parse::<IpAddr>().is_ok() || self.names(host);
         let hosts = headers.get_all(HOST);
         if !hosts.iter().all(|host| {
             host.to_str()
@@ -87,8 +87,10 @@ impl Hosts {
     fn names(&self, host: &str) -> bool {
         self.names.iter().any(|name| {
             // As in a certificate, `*` stands for one label.
-            match name.strip_prefix("*.").zip(host.split_once('.')) {
-                Some((domain, (_, of_host))) => domain.eq_ignore_ascii_case(of_host),
+            match name.strip_prefix("*.") {
+                Some(domain) => {
+                    (host.split_once('.')).is_some_and(|(_, it)| domain.eq_ignore_ascii_case(it))
+                }
                 None => name.eq_ignore_ascii_case(host),
             }
         })
